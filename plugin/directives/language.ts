@@ -4,6 +4,7 @@ import type { Directive } from '../../types/directive.js'
 import { directive } from '../core/directive.js'
 import { at, setupError } from '../core/errors.js'
 import { checkValue, listOf, type Rule } from '../core/options.js'
+import { isProblem } from '../output/problem.js'
 
 const TAG: Rule = ["a language tag such as 'en' or 'pt-BR'", (value) => typeof value === 'string' && /^[a-z]{1,8}(?:-[a-z\d]{1,8})*$/i.test(value)]
 
@@ -45,8 +46,7 @@ export function language<const Tag extends string> (tags: readonly Tag[]): Direc
     },
     onSend ({ reply }) {
       // The plugin's own problems are in English, whatever was asked for.
-      const isProblem = String(reply.getHeader('content-type')).startsWith('application/problem+json')
-      if (isProblem) reply.removeHeader('content-language')
+      if (isProblem(reply)) reply.removeHeader('content-language')
     },
   })
 }

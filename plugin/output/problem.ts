@@ -9,6 +9,8 @@ import { isGroup, typedText, type Fields } from '../input/fields.js'
 
 const PROBLEM_TYPE = 'application/problem+json; charset=utf-8'
 
+export const isProblem = (reply: FastifyReply): boolean => String(reply.getHeader('content-type')).startsWith('application/problem+json')
+
 /** Headers that described the response that the handler did not get to send. */
 const STALE = ['content-range', 'etag', 'last-modified', 'cache-control', 'expires']
 
