@@ -1,8 +1,17 @@
+import { isUtf8 } from 'node:buffer'
 import { parse } from 'cookie'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { exchangeOf } from '../core/exchange.js'
 
+const WIDE_BYTES = /[\x80-\xff]+/g
+
+/** Node reads a header as Latin-1, but a browser sends what a script put in `document.cookie` as unescaped UTF-8. */
+function asUtf8 (latin1: string): string {
+  const bytes = Buffer.from(latin1, 'latin1')
+  return isUtf8(bytes) ? bytes.toString() : latin1
+}
+
 /** The request's cookies, parsed once. */
 export function cookiesOf (request: FastifyRequest, reply: FastifyReply): Record<string, string | undefined> {
-  return exchangeOf(request, reply).cookies ??= parse(request.raw.headers.cookie ?? '')
+  return exchangeOf(request, reply).cookies ??= parse(request.raw.headers.cookie?.replace(WIDE_BYTES, asUtf8) ?? '')
 }

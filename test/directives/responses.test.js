@@ -56,6 +56,7 @@ t.test('cookies', async (t) => {
   const table = [
     ['a; b=é\r\n', `c=a%3B%20b%3D%C3%A9%0D%0A; ${SAFE}`],
     ['', `c=; ${SAFE}`],
+    ['a😀'.slice(0, 2), `c=a%EF%BF%BD; ${SAFE}`],
     [{ value: '1', secure: undefined, maxAge: 60 }, `c=1; Max-Age=60; ${SAFE}`],
     [{ value: '1', secure: false, httpOnly: false, sameSite: 'strict', path: '/a' }, 'c=1; Path=/a; SameSite=Strict'],
     [{ value: '1', expires: new Date(0) }, `c=1; Path=/; ${GONE}; HttpOnly; Secure; SameSite=Lax`],
@@ -97,6 +98,7 @@ t.test("respondWith's mistakes fail at once", async (t) => {
     { cookies: { a: 'x'.repeat(4096) } },
     { cookies: { a: { value: '1', httponly: false } } },
     { cookies: { a: { value: '1', path: '/;x' } } },
+    { cookies: { a: { value: '1', path: 'admin' } } },
     { cookies: { a: { value: '1', sameSite: 'none', secure: false } } },
     { cookies: { '__Host-a': { value: '1', path: '/a' } } },
   ]) t.throws(() => respondWith(options), { name: 'SetupError', message: /^respondWith\(\): / }, JSON.stringify(options).slice(0, 80))

@@ -50,6 +50,9 @@ t.test('cookies', async (t) => {
   const send = await receiver(t, 'cookies', { cookies: closed({ n: Type.Integer(), theme: Type.String({ default: 'light' }) }) })
   for (const [cookie, expected] of [
     ['n=1; theme=d%C3%A9j%C3%A0', { n: 1, theme: 'déjà' }],
+    [Buffer.from('n=1; theme=déjà 日本').toString('latin1'), { n: 1, theme: 'déjà 日本' }],
+    ['n=1; theme=d\xe9j\xe0', { n: 1, theme: 'déjà' }],
+    ['n=1; theme="100%"', { n: 1, theme: '"100%"' }],
     ['_ga=x; n=1; n=2', { n: 1, theme: 'light' }],
     ['n=x', refused('cookies/n must be an integer')],
     ['', refused('cookies/n is required')],

@@ -1,3 +1,4 @@
+import { toUSVString } from 'node:util'
 import { serialize } from 'cookie'
 import type { ResponseCookie } from '../../../types/respond-with.js'
 import { at, setupError } from '../../core/errors.js'
@@ -8,7 +9,8 @@ const MAX_BYTES = 4096
 
 const ATTRIBUTES: Record<keyof ResponseCookie, Rule> = {
   value: ['a string, or null to delete the cookie', (value) => typeof value === 'string' || value === null],
-  path: rules.text,
+  // Browsers ignore any other path, and use the request's own (RFC 6265 section 5.2.4).
+  path: ['a path that starts with /', (value) => typeof value === 'string' && value.startsWith('/')],
   domain: rules.text,
   maxAge: rules.countOrZero,
   expires: ['a Date', (value) => value instanceof Date],
@@ -37,9 +39,10 @@ export function setCookie (name: string, given: string | null | ResponseCookie):
     const own = typeof given === 'object' && given !== null ? given : { value: given }
     checkOptions(own, ATTRIBUTES, ['value'])
     const { path = '/', httpOnly = true, secure = true, sameSite = 'lax' } = own
-    const cookie = { ...own, path, httpOnly, secure, sameSite }
-    checkAcceptable(name, cookie)
-    const { value, ...attributes } = cookie
+    const { value: text, ...attributes } = { ...own, path, httpOnly, secure, sameSite }
+    // Half a surrogate pair, as from cutting text short, cannot be percent-encoded.
+    const value = text === null ? null : toUSVString(text)
+    checkAcceptable(name, { ...attributes, value })
     try {
       return serialize(name, value ?? '', value === null ? { ...attributes, maxAge: 0, expires: new Date(0) } : attributes)
     } catch (error) {
