@@ -65,7 +65,7 @@ async function fromFunction (exported: (options?: object) => unknown, name: stri
 
 function explainExtension (error: unknown): never {
   if (Object(error).code !== 'ERR_UNKNOWN_FILE_EXTENSION') throw error
-  throw new Failure('this Node cannot load that kind of file. Name the compiled JavaScript, or set NODE_OPTIONS="--import tsx".')
+  throw new Failure('this Node cannot load that kind of file. Name the compiled JavaScript, or add --import tsx.')
 }
 
 /** Imports a module and gives the app that it exports, makes, plugs into or starts. */

@@ -1,3 +1,4 @@
+import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import t from 'tap'
 import { load } from '../../dist/plugin/cli/load.js'
@@ -50,6 +51,14 @@ for (const [args, message] of FAILURES) {
     t.match(stderr, message)
   })
 }
+
+t.test('a kind of file that Node cannot load, and a module that fails to load', async (t) => {
+  const folder = t.testdir({ 'app.coffee': '', 'broken.mjs': "throw new Error('no settings')" })
+  const foreign = await run('routes', join(folder, 'app.coffee'))
+  t.strictSame([foreign.code, foreign.stdout], [1, ''])
+  t.match(foreign.stderr, /app\.coffee: this Node cannot load that kind of file\. .* add --import tsx\.\n$/)
+  await t.rejects(load(join(folder, 'broken.mjs')), { message: 'no settings' })
+})
 
 t.test('--prefix picks a registration', async (t) => {
   const { stdout } = await run('openapi', 'shapes.js', '--export', 'twice', '--prefix', '/b')
