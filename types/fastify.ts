@@ -1,7 +1,16 @@
 /* eslint-disable @typescript-eslint/no-unused-vars -- a merged interface repeats Fastify's type parameters by name */
-import type { FastifyBaseLogger, FastifyTypeProvider, RawReplyDefaultExpression, RawRequestDefaultExpression, RawServerBase } from 'fastify'
+import type {
+  ContextConfigDefault,
+  FastifyBaseLogger,
+  FastifyTypeProvider,
+  FastifyTypeProviderDefault,
+  RawReplyDefaultExpression,
+  RawRequestDefaultExpression,
+  RawServerBase,
+  RouteGenericInterface,
+} from 'fastify'
 import type { RouteSchemaKeys, ScopeOptions } from './options.js'
-import type { Extracted, GuardValues, Scoped } from './provider.js'
+import type { Extracted, ExtractedSoFar, GuardValues, Scoped } from './provider.js'
 
 declare module 'fastify' {
   // Inherited rather than declared here, so that @fastify/swagger may declare some of the same keys.
@@ -31,5 +40,20 @@ declare module 'fastify' {
       options: Options,
       routes: (app: FastifyInstance<RawServer, RawRequest, RawReply, Logger, Scoped<TypeProvider, GuardValues<Options>>>) => unknown
     ): FastifyInstance<RawServer, RawRequest, RawReply, Logger, TypeProvider>
+
+    /** Sets the error handler of this context. `request.extracted` holds the values of the directives that had passed. */
+    setErrorHandler<
+      Thrown = unknown,
+      RouteGeneric extends RouteGenericInterface = RouteGenericInterface,
+      Schema extends FastifySchema = FastifySchema,
+      Provider extends FastifyTypeProvider = FastifyTypeProviderDefault,
+    >(
+      handler: (
+        this: FastifyInstance<RawServer, RawRequest, RawReply, Logger, Provider>,
+        error: Thrown,
+        request: FastifyRequest<RouteGeneric, RawServer, RawRequest, Schema, Provider> & { readonly extracted: ExtractedSoFar<TypeProvider> },
+        reply: FastifyReply<RouteGeneric, RawServer, RawRequest, RawReply, ContextConfigDefault, Schema, Provider>,
+      ) => unknown
+    ): FastifyInstance<RawServer, RawRequest, RawReply, Logger, Provider>
   }
 }

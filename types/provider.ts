@@ -59,3 +59,8 @@ export type Scoped<Provider, Values> = Provider & { readonly '~scope'?: Values }
 export type Extracted<Schema, Provider> = GuardValues<Schema>
   & (Schema extends { cookies: infer Cookies } ? { cookies: Decoded<Cookies> } : Nothing)
   & ('~scope' extends keyof Provider ? NonNullable<Provider['~scope']> : Nothing)
+
+type SoFar<Values> = Partial<Values> & ('user' extends keyof Values ? Nothing : { user?: User }) & Readonly<Record<string, unknown>>
+
+/** `request.extracted` on any route of a context, at any stage: each value may be missing, and a route's own are `unknown`. */
+export type ExtractedSoFar<Provider> = SoFar<Extracted<Nothing, Provider>>

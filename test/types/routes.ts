@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream'
-import Fastify, { type FastifyInstance, type FastifyPluginAsync, type FastifyRequest } from 'fastify'
+import Fastify, { type FastifyError, type FastifyInstance, type FastifyPluginAsync, type FastifyReply, type FastifyRequest } from 'fastify'
 import directives, { Rejection, Type, anyOf, complete, jwt, optional, redirect, reject, roles, serverEvent, type DirectivesPlugin, type DirectivesProvider, type Mistake, type User } from 'fastify-directives'
 import { typeOf } from './exact.js'
 import { app, machine, page, secret, tenant, type Tenant } from './fixtures.js'
@@ -151,3 +151,22 @@ await Fastify().register(health, { prefix: '/v1' })
 app.scope({ use: [page] }, (scoped) => scoped.register(health))
 // @ts-expect-error -- its options are checked
 await app.register(catalogue, { currency: 1 })
+
+// setErrorHandler
+app.setErrorHandler((error, { extracted }, reply) => {
+  typeOf(error).is<unknown>()
+  typeOf(extracted.user?.email).is<string | undefined>()
+  typeOf(extracted.tenant).is<unknown>()
+  return reply.code(500).send()
+})
+app.scope({ auth: machine, use: [tenant] }, (scoped) => {
+  scoped.setErrorHandler<FastifyError>(async (error, { extracted }) => {
+    typeOf(error.code).is<string>()
+    typeOf(extracted.tenant?.id).is<Tenant['id'] | undefined>()
+    typeOf(extracted.user?.machine).is<number | undefined>()
+    // @ts-expect-error -- the directive may be the one that rejected
+    return extracted.tenant.id
+  })
+})
+declare function onError (this: FastifyInstance, error: FastifyError, request: FastifyRequest, reply: FastifyReply): void
+takesInstance(Fastify().setErrorHandler(onError))
