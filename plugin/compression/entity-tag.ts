@@ -2,21 +2,45 @@
 // 8.8.3). The coding is added on the way out and taken off on the way in: the app sees only its own tags.
 import type { IncomingHttpHeaders } from 'node:http'
 import type { Exchange } from '../core/exchange.js'
+import { codingNegotiator } from './accept-encoding.js'
 
-const MARK = /\.ce-(gzip|deflate|br|zstd)"/g
+const CODINGS = ['gzip', 'deflate', 'br', 'zstd']
+const MARKED = new RegExp(`("[^"]*)\\.ce-(${CODINGS.join('|')})"`, 'g')
 
-/** `If-Range` keeps its mark, so that it fails: ranges are of the bytes before compression. */
+const negotiators = new Map(CODINGS.map((coding) => [coding, codingNegotiator([coding])]))
+
+const accepts = (headers: IncomingHttpHeaders, coding: string): boolean => negotiators.get(coding)?.(headers['accept-encoding'] ?? '') === coding
+
+/** For each of the app's tags in a request's `If-None-Match`, the coding in which the client holds it. */
+const held = new WeakMap<Exchange, Map<string, string>>()
+
+function unmarkHeld (exchange: Exchange, headers: IncomingHttpHeaders, list: string): string {
+  const { method } = exchange.request
+  if (method !== 'GET' && method !== 'HEAD') return list.replace(MARKED, '$1"')
+  const codings = new Map<string, string>()
+  held.set(exchange, codings)
+  return list.replace(MARKED, (marked, opening: string, coding: string) => {
+    // A shared cache lists every copy that it has, and would pass on the one that a 304 names.
+    if (!accepts(headers, coding)) return marked
+    codings.set(`${opening}"`, coding)
+    return `${opening}"`
+  })
+}
+
+/** Ranges are of the bytes before compression, so `If-Range`, and `If-Match` beside `Range`, keep their marks and fail. */
 export function unmarkTags (exchange: Exchange, headers: IncomingHttpHeaders): void {
   const { 'if-none-match': noneMatch, 'if-match': match } = headers
-  if (match !== undefined) headers['if-match'] = match.replace(MARK, '"')
-  if (noneMatch === undefined) return
-  headers['if-none-match'] = noneMatch.replace(MARK, (_, coding: string) => {
-    exchange.knownCoding = coding
-    return '"'
-  })
+  if (match !== undefined && (headers.range === undefined || exchange.request.method !== 'GET')) headers['if-match'] = match.replace(MARKED, '$1"')
+  if (noneMatch?.includes('.ce-')) headers['if-none-match'] = unmarkHeld(exchange, headers, noneMatch)
 }
 
 export function markTag ({ reply }: Exchange, coding: string): void {
   const tag = reply.getHeader('etag')
   if (typeof tag === 'string' && tag.startsWith('"') && tag.endsWith('"')) reply.header('etag', `${tag.slice(0, -1)}.ce-${coding}"`)
+}
+
+/** A 304 names the copy that the client is to use (RFC 9110 section 15.4.5). */
+export function markHeldTag (exchange: Exchange): void {
+  const coding = held.get(exchange)?.get(String(exchange.reply.getHeader('etag')))
+  if (coding !== undefined) markTag(exchange, coding)
 }

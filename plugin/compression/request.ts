@@ -10,9 +10,12 @@ import type { Decompress, RequestCompression } from './compression.js'
 
 /** The request's content coding, or `undefined` for none (RFC 9110 section 8.4.1). */
 function codingOf (request: IncomingMessage): string | undefined {
-  const coding = request.headers['content-encoding']?.trim().toLowerCase()
-  if (coding === '' || coding === 'identity') return undefined
-  return coding === 'x-gzip' ? 'gzip' : coding
+  const header = request.headers['content-encoding']
+  if (header === undefined) return undefined
+  // A list may have empty elements (RFC 9110 section 5.6.1.2).
+  const names = header.toLowerCase().split(',').map((name) => name.trim())
+  const coding = names.filter((name) => name !== '' && name !== 'identity').join(', ')
+  return coding === 'x-gzip' ? 'gzip' : coding || undefined
 }
 
 /** The 415 for a body in a coding other than `codings`. Throws the app's own error for it, if it has one. */

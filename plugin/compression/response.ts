@@ -6,7 +6,7 @@ import { holdSent } from '../output/hold-sent.js'
 import { canPeek, isBytes, isStream, peek, type Content } from '../output/payload.js'
 import { negotiateCoding } from './accept-encoding.js'
 import type { Compress, ResponseCompression } from './compression.js'
-import { markTag } from './entity-tag.js'
+import { markHeldTag, markTag } from './entity-tag.js'
 
 type Done = (error: Error | null, payload?: unknown) => void
 
@@ -98,7 +98,7 @@ function isSmall ({ reply }: Exchange, payload: string | Buffer | Readable, thre
 export function compressResponse (compression: ResponseCompression, exchange: Exchange, payload: Content, done: Done): void {
   const { request, reply } = exchange
   const { inflateIfDeflated, onUnsupportedEncoding } = compression
-  if (exchange.knownCoding !== undefined && reply.statusCode === 304) markTag(exchange, exchange.knownCoding)
+  if (reply.statusCode === 304) markHeldTag(exchange)
   if (payload === null) return done(null, payload)
   const small = isSmall(exchange, payload, compression.threshold)
   if (small && !inflateIfDeflated && onUnsupportedEncoding === undefined) return done(null, payload)

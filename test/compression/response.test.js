@@ -178,7 +178,7 @@ t.test('a strong entity tag differs by coding, and the app sees only its own', a
   const tags = await Promise.all(['identity', 'gzip', 'br'].map(async (coding) => (await get('/', coding)).headers.etag))
   t.strictSame(tags, ['"v1"', '"v1.ce-gzip"', '"v1.ce-br"'])
   for (const etag of tags) {
-    const { status, headers } = await get('/', 'gzip', { 'if-none-match': etag })
+    const { status, headers } = await get('/', 'gzip, br', { 'if-none-match': etag })
     t.strictSame([status, headers.etag], [304, etag])
   }
   t.equal((await get('/', 'gzip', { 'if-match': tags.join() })).headers['x-seen'], '"v1","v1","v1"')
