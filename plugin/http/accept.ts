@@ -5,9 +5,23 @@ import { Rejection } from '../core/rejection.js'
 /** Gives the position of the offer that an `Accept` header prefers, or -1. */
 type Negotiate = (accept: string | undefined) => number
 
-function negotiate (accept: string, offers: string[]): number {
+/** An element of a list, whose quoted strings may hold commas (RFC 9110 section 5.6.4). One left open runs to the end, which keeps this linear. */
+const ELEMENT = /(?:[^,"]|"(?:[^"\\]|\\.)*"?)+/g
+
+const CHARSET = /;\s*charset=[^;]*/i
+const HEADER_ROW = /;\s*header=(?:present|"present")\s*(?=;|$)/i
+
+/** The media ranges of a header, without the parameters that hold of an offer although it does not name them. */
+function rangesOf (accept: string, offers: readonly string[]): string[] {
   // Every response is UTF-8, so a charset says nothing about which offer suits.
-  const ranges = (accept.match(/(?:[^,"]|"[^"]*")+/g) ?? []).map((range) => range.replace(/;\s*charset=[^;]*/i, '')).filter((range) => range.includes('/'))
+  const ranges = (accept.match(ELEMENT) ?? []).filter((range) => range.includes('/')).map((range) => range.replace(CHARSET, ''))
+  // CSV is written with a header row, unless the route says for itself which kind it offers.
+  if (offers.some((offer) => /;\s*header=/i.test(offer))) return ranges
+  return ranges.map((range) => /^\s*text\/csv\s*;/i.test(range) ? range.replace(HEADER_ROW, '') : range)
+}
+
+function negotiate (accept: string, offers: string[]): number {
+  const ranges = rangesOf(accept, offers)
   if (ranges.length === 0) return 0
   const prefer = (list: string[], among: string[]): string | undefined => new Negotiator({ headers: { accept: list.join() } }).mediaType(among)
   const best = prefer(ranges, offers)

@@ -40,6 +40,11 @@ t.test('Accept chooses by quality, then precision, then the order of produces', 
     ['text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8', 'json'],
     ['text/html, image/gif, *; q=.2, */*; q=.2', 'json'],
     ['a/b;x="text/csv,text/csv", application/x-ndjson', 'x-ndjson'],
+    ['a/b;x="\\",text/csv,", application/x-ndjson', 'x-ndjson'],
+    ['text/csv;header=present', 'csv'],
+    ['text/csv; charset=utf-8; Header="present"; q=0.9, application/json;q=0.5', 'csv'],
+    ['text/csv;header=absent', 'problem+json'],
+    ['application/json;header=present', 'problem+json'],
     ['image/png', 'problem+json'],
     ['*/*;q=0', 'problem+json'],
     ['application/json;version=2', 'problem+json'],
@@ -76,6 +81,12 @@ t.test('parameters tell two versions apart', async (t) => {
   t.strictSame(await answer(t, schema, () => row, 'application/vnd.a+json'), [200, `${v1}; charset=utf-8`, '{"id":1}'])
   t.strictSame(await answer(t, schema, () => row, v2), [200, `${v2}; charset=utf-8`, '{"secret":"x"}'])
   t.strictSame(await answer(t, schema, (_, reply) => reply.type(v2).send(row)), [200, v2, '{"secret":"x"}'])
+})
+
+t.test('a route that names the header parameter of CSV is held to it', async (t) => {
+  const produces = ['text/csv', 'text/csv; header=present']
+  t.equal((await answer(t, { produces }, () => 'a', 'text/csv;header=present'))[1], 'text/csv; header=present; charset=utf-8')
+  t.equal((await answer(t, { produces: ['text/csv; header=absent'] }, () => 'a', 'text/csv;header=present'))[0], 406)
 })
 
 t.test('the content form gives each type its schema', async (t) => {
