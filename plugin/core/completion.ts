@@ -13,6 +13,9 @@ export class Completion implements PublicCompletion {
   }
 }
 
+// RFC 9110 sections 15.3.5, 15.3.6 and 15.4.5
+const WITHOUT_CONTENT = [204, 205, 304]
+
 /**
  * Ends the request with this answer. An object goes through the response schema and the negotiated
  * format; a string, Buffer or stream is sent as it is.
@@ -22,10 +25,15 @@ export class Completion implements PublicCompletion {
  */
 export function complete (status: number, body?: unknown): PublicCompletion {
   if (!Number.isInteger(status) || status < 200 || status > 599) throw new RangeError(`complete() takes a status from 200 to 599, not ${status}.`)
-  return new Completion(status, body)
+  return new Completion(status, WITHOUT_CONTENT.includes(status) ? undefined : body)
 }
 
 const REDIRECTS = [300, 301, 302, 303, 307, 308]
+
+/** What a URI cannot hold (RFC 3986 section 2). Browsers read a backslash as a slash, which would turn "/\host" into another site. */
+const NOT_IN_URI = /[^\x21-\x7e]+|["<>\\^`{|}]|%(?![\da-f]{2})/gi
+
+const percentEncoded = (text: string): string => Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&')
 
 /**
  * Ends the request with a redirect, 302 by default. Characters that a URL cannot hold are percent-encoded.
@@ -35,7 +43,5 @@ const REDIRECTS = [300, 301, 302, 303, 307, 308]
  */
 export function redirect (url: string | URL, status = 302): PublicCompletion {
   if (!REDIRECTS.includes(status)) throw new RangeError(`redirect() takes one of ${REDIRECTS.join(', ')}, not ${status}.`)
-  // Browsers read a backslash as a slash, which would turn "/\host" into another site.
-  const location = String(url).replace(/[^\x21-\x7e]+|["<>\\]/g, (text) => Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&'))
-  return new Completion(status, undefined, { location })
+  return new Completion(status, undefined, { location: String(url).replace(NOT_IN_URI, percentEncoded) })
 }

@@ -1,5 +1,7 @@
+import type { FastifyRequest } from 'fastify'
 import type { TSchema } from '../../types/typebox.js'
 import type { AnyDirective, Awaitable, Directive, DirectiveContext, DirectiveInputs, Nothing, Prior, RunContext } from '../../types/directive.js'
+import type { Rejection } from '../../types/outcomes.js'
 import type { User } from '../../types/user.js'
 import { directive } from '../core/directive.js'
 import { at, setupError } from '../core/errors.js'
@@ -7,6 +9,7 @@ import { andThen } from '../core/eventually.js'
 import { checkValue, listOf, rules, type Rule } from '../core/options.js'
 import { reject } from '../core/rejection.js'
 import { HEAD_INPUTS, inputsFirst } from './inputs-first.js'
+import { bearerToken } from './jwt/token.js'
 
 /** The names in a claim that is a list, or a string delimited by commas or else by spaces. */
 export function namesIn (claim: unknown): string[] {
@@ -20,6 +23,13 @@ function checkNames (guard: string, names: readonly unknown[], rule: Rule): void
   checkValue(guard, names, listOf(rule))
 }
 
+/** Makes a 403. A caller whose bearer token is not enough must get a challenge with it (RFC 6750 section 3). */
+function forbidding (detail: string, code?: string): (request: FastifyRequest) => Rejection {
+  const plain = reject(403, detail, { code })
+  const challenging = reject(403, detail, { code, headers: { 'www-authenticate': 'Bearer error="insufficient_scope"' } })
+  return ({ raw }) => bearerToken(raw.headers.authorization) === undefined ? plain : challenging
+}
+
 /**
  * Lets in a caller who has at least one of these roles; 403 otherwise.
  *
@@ -28,15 +38,15 @@ function checkNames (guard: string, names: readonly unknown[], rule: Rule): void
  */
 export function roles (...anyOf: string[]): Directive<{ user: User }> {
   checkNames('roles', anyOf, rules.text)
-  const refusal = reject(403, anyOf.length === 1 ? `This needs the role ${anyOf[0]}` : `This needs one of the roles ${anyOf.join(', ')}`, { code: 'MISSING_ROLE' })
+  const refuse = forbidding(anyOf.length === 1 ? `This needs the role ${anyOf[0]}` : `This needs one of the roles ${anyOf.join(', ')}`, 'MISSING_ROLE')
   return directive({
     name: 'roles',
     needsUser: { roles: anyOf },
     rejects: [403],
-    run ({ extracted: { user } }) {
+    run ({ request, extracted: { user } }) {
       const held = Array.isArray(user.roles) ? user.roles : namesIn(user.roles)
       for (const role of anyOf) if (held.includes(role)) return undefined
-      return refusal
+      return refuse(request)
     },
   })
 }
@@ -68,7 +78,7 @@ export function scopes (...allOf: string[]): Directive<{ user: User }> {
   })
 }
 
-const FORBIDDEN = reject(403, 'You may not do this')
+const forbid = forbidding('You may not do this')
 
 const INPUTS = { ...HEAD_INPUTS, body: rules.object }
 
@@ -109,7 +119,7 @@ export function authorize (...args: unknown[]): AnyDirective {
       name: 'authorize',
       needsUser: true,
       rejects: [403],
-      run: (context) => andThen(passes(context), (passed) => passed === true ? undefined : FORBIDDEN),
+      run: (context) => andThen(passes(context), (passed) => passed === true ? undefined : forbid(context.request)),
     })
   })
 }

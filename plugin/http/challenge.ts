@@ -16,7 +16,7 @@ export function challengeFor ({ scheme, challenge }: Security): string | undefin
   return `${name.charAt(0).toUpperCase()}${name.slice(1)} realm="api"`
 }
 
-export const challengesOf = (rejection: Rejection): string[] =>
+export const challengesOf = (rejection: Pick<Rejection, 'headers'>): string[] =>
   Object.entries(rejection.headers ?? {}).flatMap(([name, value]) => isChallenge(name) ? [value].flat().map(String) : [])
 
 /** The rejection with exactly these challenges (RFC 9110 section 11.6.1). */

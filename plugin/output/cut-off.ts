@@ -4,6 +4,12 @@ import { TLSSocket } from 'node:tls'
 import type { FastifyReply } from 'fastify'
 import { isClosed } from '../core/lifetime.js'
 
+/** Only a TCP socket can be reset. Node keeps the one that TLS runs over as `_parent`. */
+function tcpUnder (socket: unknown): Socket | undefined {
+  if (socket instanceof TLSSocket) return tcpUnder(Reflect.get(socket, '_parent'))
+  return socket instanceof Socket && socket.remoteFamily !== undefined ? socket : undefined
+}
+
 /**
  * Makes a stream that fails midway look failed. HTTP/1.1 shows it by the missing last chunk, but
  * closing is how an HTTP/2 stream or an HTTP/1.0 response ends well, so those are reset.
@@ -14,8 +20,7 @@ export function resetOnFailure (stream: Readable, reply: FastifyReply): void {
   finished(stream, { writable: false }, (error) => {
     if (!error || !reply.raw.headersSent || isClosed(reply)) return
     if (httpVersion !== '1.0') reply.raw.destroy(error)
-    // Only a TCP socket can be reset.
-    else if (socket instanceof Socket && !(socket instanceof TLSSocket) && socket.remoteFamily !== undefined) socket.resetAndDestroy()
+    else tcpUnder(socket)?.resetAndDestroy()
   })
 }
 

@@ -15,7 +15,7 @@ export const isProblem = (reply: FastifyReply): boolean => String(reply.getHeade
 const STALE = ['content-range', 'etag', 'last-modified', 'cache-control', 'expires']
 
 /** An HTTP client's error has the headers of the upstream response, so only those that explain a 4xx are passed on. */
-const EXPLAINING = /^(?:allow|accept.*|retry-after|www-authenticate|(?:x-)?ratelimit.*)$/i
+const EXPLAINING = /^(?:allow|accept.*|content-range|retry-after|www-authenticate|(?:x-)?ratelimit.*)$/i
 
 /** Puts a rejection's status and headers on the reply, logs it, and gives it as an error handler should see it. */
 export function announce (exchange: Exchange, rejection: Rejection): Rejection {

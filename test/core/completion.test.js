@@ -29,6 +29,8 @@ t.test('a redirect target stays one URL', async (t) => {
     ['/a b/é?x=%20', '/a%20b/%C3%A9?x=%20'],
     ['/a\r\nset-cookie: x=1', '/a%0D%0Aset-cookie:%20x=1'],
     ['/\\other.example', '/%5Cother.example'],
+    ['/100%/{a|b}^`?c=%4a%4', '/100%25/%7Ba%7Cb%7D%5E%60?c=%4a%254'],
+    ['http://[::1]/a?b[]=1#c', 'http://[::1]/a?b[]=1#c'],
   ]) t.equal(redirect(url).headers.location, location)
 })
 

@@ -150,7 +150,7 @@ t.test('a thrown 4xx keeps its message, and anything else reveals nothing', asyn
   for (const [thrown, status, detail, code] of [
     [error({ statusCode: 409 }), 409, secret, 'CONFLICT'],
     [error({ status: 404, code: 'NO_ORDER' }), 404, secret, 'NO_ORDER'],
-    [{ statusCode: 422, message: 'No' }, 422, 'No', 'UNPROCESSABLE_ENTITY'],
+    [{ statusCode: 422, message: 'No' }, 422, 'No', 'UNPROCESSABLE_CONTENT'],
     [reject(404, 'Gone'), 404, 'Gone', 'NOT_FOUND'],
     [error({ code: 'ECONNREFUSED' }), 500, hidden, 'INTERNAL_SERVER_ERROR'],
     [error({ statusCode: 503 }), 503, hidden, 'SERVICE_UNAVAILABLE'],

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
 import type { IncomingHttpHeaders } from 'node:http'
+import type { FastifyReply } from 'fastify'
 import type { Validators } from '../../../types/conditional.js'
 import type { DirectiveContext } from '../../../types/directive.js'
 import type { Completion as PublicCompletion, Rejection as PublicRejection } from '../../../types/outcomes.js'
@@ -51,14 +52,21 @@ function markVariant (tag: string, { reply, route }: DirectiveContext): string {
   return `${tag.slice(0, -1)}.as-${variant}"`
 }
 
+/** Never later than the response's own date (RFC 9110 section 8.8.2.1). */
+function setLastModified (reply: FastifyReply, modified: number): void {
+  const now = Date.now()
+  reply.header('last-modified', new Date(Math.min(modified, now)).toUTCString())
+  // Node renews its `Date` on a timer, so on a busy server it is still that of the second before.
+  if (modified > now - 1000) reply.header('date', new Date(now).toUTCString())
+}
+
 function answerRead (context: DirectiveContext, { tag: own, modified }: Current): Halt | undefined {
   const { request, reply } = context
   const tag = own === undefined ? undefined : markVariant(own, context)
   const status = evaluate(request.method, request.raw.headers, { tag, modified })
   if (status === 412) return PRECONDITION_FAILED
   if (tag !== undefined) reply.header('etag', tag)
-  // Never later than the response's own date (RFC 9110 section 8.8.2.1).
-  if (modified !== undefined) reply.header('last-modified', new Date(Math.min(modified, Date.now())).toUTCString())
+  if (modified !== undefined) setLastModified(reply, modified)
   return status === 304 ? NOT_MODIFIED : undefined
 }
 

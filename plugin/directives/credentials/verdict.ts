@@ -4,6 +4,7 @@ import { Completion } from '../../core/completion.js'
 import { andThen, type Eventually } from '../../core/eventually.js'
 import { isObject } from '../../core/options.js'
 import { Rejection } from '../../core/rejection.js'
+import { challenged, challengesOf } from '../../http/challenge.js'
 
 export const DEFAULT_REALM = 'api'
 
@@ -12,7 +13,9 @@ type Judged<Result> = { user: Verified<Result> } | PublicRejection | PublicCompl
 /** Only an object is a caller: not `true`, an `Error`, or the list that a database query gives. */
 export function judge<Result extends Verdict> (verdict: Result, refusal: PublicRejection): Eventually<Judged<Result>> {
   return andThen<unknown, Judged<Result>>(verdict, (settled) => {
-    if (settled instanceof Rejection || settled instanceof Completion) return settled
+    if (settled instanceof Completion) return settled
+    // The app's own 401 also says that the credential was refused (RFC 6750 section 3).
+    if (settled instanceof Rejection) return challenged(settled, challengesOf(refusal))
     if (!isObject(settled) || settled instanceof Error) return refusal
     // These tests leave just the members of `Result` that `Verified` keeps.
     return { user: settled as Verified<Result> }
