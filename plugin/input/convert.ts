@@ -5,6 +5,7 @@ import { Findings } from '../schema/findings.js'
 import { put } from '../schema/keys.js'
 import { likeliest, type Reading } from '../schema/likeliest.js'
 import { ANY, perNodeRecursive, type SchemaNode } from '../schema/node.js'
+import { isOverflow } from '../schema/reader.js'
 import { onceEach } from '../schema/recursion.js'
 import { allows, keywordOf, propertyOf, resembles, shapeOf, type Shape } from '../schema/shape.js'
 import { validatorOf } from '../schema/validator.js'
@@ -29,7 +30,7 @@ const takesBlank = ({ types, literals }: Shape): boolean => literals === undefin
 
 export const converterOf = perNodeRecursive((node): Convert => {
   const shape = shapeOf(node)
-  if (shape.branches !== undefined) return onceEach(node, unionConverter(shape.branches))
+  if (shape.branches !== undefined) return onceEach(node, unlessOverflowing(unionConverter(shape.branches)))
   const { types, literals } = shape
   const wants = (type: string): boolean => types?.includes(type) === true
   const [string, number, integer, boolean, object, array, nullable] = ['string', 'number', 'integer', 'boolean', 'object', 'array', 'null'].map(wants)
@@ -98,6 +99,18 @@ function listConverter (node: SchemaNode, shape: Shape): Convert {
       return convertItems([value], rules)
     } finally {
       filling = false
+    }
+  }
+}
+
+/** A value that is too long to be tried against the branches is left for validation to refuse. */
+function unlessOverflowing (convert: Convert): Convert {
+  return (value, rules) => {
+    try {
+      return convert(value, rules)
+    } catch (error) {
+      if (isOverflow(error)) return converterOf(ANY)(value, rules)
+      throw error
     }
   }
 }

@@ -5,7 +5,7 @@ import { copyOf, put } from './keys.js'
 import { likeliest, type Reading } from './likeliest.js'
 import { perNode, perNodeRecursive, reachableFrom, type SchemaNode } from './node.js'
 import { onceEach } from './recursion.js'
-import { keywordOf, resembles, shapeOf } from './shape.js'
+import { declaredProperties, keywordOf, resembles, shapeOf } from './shape.js'
 import { validatorOf } from './validator.js'
 
 const hasDefaultInside = perNode((node) => reachableFrom(node).some((each) =>
@@ -18,6 +18,8 @@ export const defaulterOf = (node: SchemaNode): Rewrite | undefined => hasDefault
 export function defaultOf (node: SchemaNode): (() => unknown) | undefined {
   const value = keywordOf(node, 'default')
   if (value === undefined) return undefined
+  // A recursive type's default would be filled into itself without end.
+  if (isObject(value) && [...declaredProperties(node).values()].includes(node)) return undefined
   if (typeof value === 'function') return () => value()
   return typeof value === 'object' ? () => structuredClone(value) : () => value
 }

@@ -3,16 +3,16 @@
 import type { ErrorObject } from 'ajv'
 import { isObject } from '../core/options.js'
 import { decoderOf } from './decode.js'
-import type { Test } from './engine.js'
 import { below, type Findings } from './findings.js'
 import { take } from './keys.js'
 import { likeliest } from './likeliest.js'
 import { perNode, type SchemaNode } from './node.js'
 import { allows, propertyOf, resembles, shapeOf, tagsOf, typeOf, type Shape } from './shape.js'
 import { isFile, validatorOf } from './validator.js'
+import type { Test } from './vocabulary.js'
 import { KEYWORDS, mustBeAmong, mustContain, mustHaveType } from './wording.js'
 
-interface Constraint { test: Test, detail: string }
+interface Constraint { keyword: string, test: Test, detail: string }
 
 function ownConstraints (member: SchemaNode): Constraint[] {
   const { format, contains, minContains, maxContains } = member
@@ -22,14 +22,21 @@ function ownConstraints (member: SchemaNode): Constraint[] {
     const node = keyword.startsWith('format') ? { format, ...alone } : alone
     const malformed = keyword.startsWith('format') && keyword !== 'format' ? validatorOf({ not: { format } }) : undefined
     const validate = validatorOf(node)
-    return { test: (value: unknown) => validate(value) || malformed?.(value) === true, detail: describe(member[keyword]) }
+    return { keyword, test: (value: unknown) => validate(value) || malformed?.(value) === true, detail: describe(member[keyword]) }
   })
   if (contains === undefined) return constraints
-  return [...constraints, { test: validatorOf({ contains, minContains, maxContains }), detail: mustContain(minContains, maxContains) }]
+  return [...constraints, { keyword: 'contains', test: validatorOf({ contains, minContains, maxContains }), detail: mustContain(minContains, maxContains) }]
 }
 
 /** Each plain constraint of a node as a test of its own, so that all of them can be reported. */
 const constraintsOf = perNode((node) => shapeOf(node).members.filter((member) => member['x-upload'] === undefined).flatMap(ownConstraints))
+
+/** The constraints that a value breaks. A `maxLength` keeps long text away from a pattern or a format, which may be slow on it. */
+function brokenBy (node: SchemaNode, value: unknown): Constraint[] {
+  const constraints = constraintsOf(node)
+  const tooLong = constraints.filter(({ keyword, test }) => keyword === 'maxLength' && !test(value))
+  return tooLong.length > 0 ? tooLong : constraints.filter(({ test }) => !test(value))
+}
 
 /** Adds every mistake in `value`: at least one if it is invalid, and none if it is valid and decodes. */
 export function explain (node: SchemaNode, value: unknown, pointer: string, findings: Findings): void {
@@ -58,15 +65,15 @@ function explainRest ({ members }: Shape, error: ErrorObject | undefined, value:
   const unknown: unknown = params.unevaluatedProperty ?? params.additionalProperty
   if (typeof unknown === 'string') return findings.add(below(pointer + instancePath, unknown), 'is not allowed')
   if (keyword === 'oneOf') return findings.add(pointer + instancePath, 'must fit exactly one of its alternatives')
-  if (keyword !== 'test') return findings.add(pointer + instancePath, message)
+  if (keyword !== 'tests') return findings.add(pointer + instancePath, message)
+  if (instancePath !== '') return findings.add(pointer + instancePath, 'is not valid')
   // The app's own test comes last, because it may rely on all the rest.
   const check = members.find(({ $check }) => $check?.test(value) === false)?.$check
   findings.add(pointer, check?.describe(value) ?? 'is not valid')
 }
 
 function explainPlain (node: SchemaNode, shape: Shape, value: unknown, pointer: string, findings: Findings): void {
-  const broken = constraintsOf(node).filter(({ test }) => !test(value))
-  for (const detail of new Set(broken.map((each) => each.detail))) findings.add(pointer, detail)
+  for (const detail of new Set(brokenBy(node, value).map((each) => each.detail))) findings.add(pointer, detail)
   if (Array.isArray(value)) explainItems(shape, value, pointer, findings)
   else if (isObject(value) && !isFile(value)) explainKeys(node, shape, value, pointer, findings)
 }
@@ -100,14 +107,14 @@ function explainKeys (node: SchemaNode, shape: Shape, value: Record<string, unkn
   const others = [...dependent?.keys() ?? [], ...Object.keys(value)].filter((key) => !declared.has(key))
   for (const key of others.length === 0 ? declared : new Set([...declared, ...others])) {
     if (findings.full) return
-    const property = propertyOf(shape, key)
     if (take(value, key) === undefined) {
       if (shape.required.includes(key)) findings.add(below(pointer, key), 'is required')
       else if (dependent?.has(key)) findings.add(below(pointer, key), `is required when "${dependent.get(key)}" is given`)
     } else if (!names.every((validate) => validate(key))) {
       findings.add(below(pointer, key), 'is not an allowed name')
-    } else if (property !== undefined) {
-      explain(property, value[key], below(pointer, key), findings)
+    } else {
+      const property = propertyOf(shape, key)
+      if (property !== undefined) explain(property, value[key], below(pointer, key), findings)
     }
   }
 }
@@ -143,7 +150,7 @@ function explainAlternatives (branches: SchemaNode[], value: unknown, pointer: s
   const literals = branches.flatMap((branch) => shapeOf(branch).literals ?? [])
   const details = branches
     .filter((branch) => shapeOf(branch).literals === undefined)
-    .flatMap((branch) => constraintsOf(branch).find(({ test }) => !test(value))?.detail ?? [])
+    .flatMap((branch) => brokenBy(branch, value)[0]?.detail ?? [])
   if (literals.length > 0) details.unshift(mustBeAmong(literals))
   if (details.length > 0) findings.add(pointer, [...new Set(details)].join(', or '))
 }

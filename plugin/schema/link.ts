@@ -39,6 +39,7 @@ export function createLinker (shared: (id: string) => unknown): Linker {
     try {
       const { $ref, $defs, definitions, $schema, ...keywords } = mapSubschemas<unknown>(schema, (sub) => link(sub, place))
       Object.assign(node, normalise(keywords), typeBoxMembers(schema))
+      if (Array.isArray(node.required)) node.required = node.required.filter((key) => !mayBeUndefined(node.properties?.[key]))
       if (typeof $ref === 'string') node.$target = follow($ref, place)
     } catch (error) {
       linked.delete(declared)
@@ -76,6 +77,9 @@ export function createLinker (shared: (id: string) => unknown): Linker {
 
   return (schema) => link(schema)
 }
+
+/** TypeBox requires a property that may be `undefined`, but JSON can say that only by leaving it out. */
+const mayBeUndefined = (node: SchemaNode | undefined): boolean => node?.$native === 'void' || (Array.isArray(node?.anyOf) && node.anyOf.some(mayBeUndefined))
 
 /** Refuses what would otherwise be ignored, or fail only when a request comes. */
 function checkKeywords (schema: Schema): void {

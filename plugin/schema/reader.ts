@@ -8,6 +8,9 @@ import { perNode, reachableFrom } from './node.js'
 import { mayRevisit, remembering } from './recursion.js'
 import { validatorOf } from './validator.js'
 
+/** A regular expression that repeats a group runs out of stack on some megabytes of text, and so does a walk of a codec's cyclic value. */
+export const isOverflow = (error: unknown): boolean => error instanceof RangeError && error.message.includes('call stack')
+
 /** Applies defaults, validates and runs transforms. The result counts only if `findings` did not grow. */
 export const readerOf = perNode((node) => {
   refuseFlaws(node, 'request')
@@ -17,10 +20,16 @@ export const readerOf = perNode((node) => {
   const validate = validatorOf(node)
   const decode = decoderOf(node)
   const read = (input: unknown, findings: Findings): unknown => {
-    const value = fill === undefined ? input : fill(input, '', findings)
-    if (validate(value)) return decode === undefined ? value : decode(value, '', findings)
-    explain(node, value, '', findings)
-    return value
+    try {
+      const value = fill === undefined ? input : fill(input, '', findings)
+      if (validate(value)) return decode === undefined ? value : decode(value, '', findings)
+      explain(node, value, '', findings)
+      return value
+    } catch (error) {
+      if (!isOverflow(error)) throw error
+      findings.add('', 'is too long or too deep to be checked')
+      return input
+    }
   }
   return mayRevisit(node) ? (input: unknown, findings: Findings) => remembering(() => read(input, findings)) : read
 })

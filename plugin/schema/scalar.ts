@@ -33,7 +33,7 @@ export function scalarFilter (types: Shape['types']): (value: unknown, lenient: 
     if (value === null || value === undefined) return null
     if (typeof value === 'function' || typeof value === 'symbol') throw mismatch(`JSON has no ${typeof value}s`)
     if (typeof value === 'number' && !Number.isFinite(value)) throw mismatch(`JSON has no ${value}`)
-    if (allows(types, typeof value === 'bigint' ? 'integer' : typeOf(value))) return value
+    if (allows(types, typeOf(value))) return value
     // Text in place of an object may be that object, serialized and unfiltered.
     if (!holdsScalar) throw mismatch(`a ${typeof value} stands where it declares none`)
     return (lenient ? losslessAs(types, value) : undefined) ?? value

@@ -71,7 +71,8 @@ function branchesOf (members: SchemaNode[]): SchemaNode[] | undefined {
 
 export function typeOf (value: unknown): string {
   if (value === null) return 'null'
-  return Array.isArray(value) ? 'array' : Number.isInteger(value) ? 'integer' : typeof value
+  if (Array.isArray(value)) return 'array'
+  return Number.isInteger(value) || typeof value === 'bigint' ? 'integer' : typeof value
 }
 
 export const allows = (types: Shape['types'], type: string): boolean =>

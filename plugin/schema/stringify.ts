@@ -79,10 +79,19 @@ interface FastPath { fits: (value: unknown) => boolean, write: Stringify }
 
 const fastPaths = new LruMap<FastPath>(10_000)
 
+function compileFastPath (schema: Plain): FastPath {
+  try {
+    // `written` gives only the types and keywords that the library lists.
+    return { fits: compile(faithful(schema), []), write: fastJson(written(schema) as Schema) }
+  } catch {
+    // Ajv runs out of stack on a few thousand properties, and the library refuses a depth over 100.
+    return { fits: () => false, write: toJson }
+  }
+}
+
 function fastPathOf (schema: Plain): FastPath {
   const key = JSON.stringify(schema)
-  // `written` gives only the types and keywords that the library lists.
-  const path = fastPaths.get(key) ?? { fits: compile(faithful(schema), []), write: fastJson(written(schema) as Schema) }
+  const path = fastPaths.get(key) ?? compileFastPath(schema)
   fastPaths.set(key, path)
   return path
 }
@@ -92,7 +101,7 @@ export const stringifierOf = perNode((node): Stringify => {
   const filter = filterOf(node)
   const schema = plainSchema(node, [])
   if (schema === undefined) return (value) => toJson(filter(value))
-  // Compiled on first use: it cannot fail, and many declared responses are never sent.
+  // Compiled on first use, since many declared responses are never sent.
   let fast: FastPath | undefined
   return (value) => {
     fast ??= fastPathOf(schema)

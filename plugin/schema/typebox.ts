@@ -50,10 +50,29 @@ function customCheck (schema: Marked): SchemaNode | undefined {
   return { $check: { test: (value) => broken(value) === undefined, describe } }
 }
 
+const BIGINT_BOUNDS: Record<string, (value: bigint, bound: bigint) => boolean> = {
+  minimum: (value, bound) => value >= bound,
+  maximum: (value, bound) => value <= bound,
+  exclusiveMinimum: (value, bound) => value > bound,
+  exclusiveMaximum: (value, bound) => value < bound,
+  multipleOf: (value, bound) => value % bound === 0n,
+}
+
+/** The keywords hold its bounds as numbers, for documents; `$check` holds them exactly. */
+function bigIntType (schema: Marked): SchemaNode {
+  const bounds = Object.entries(BIGINT_BOUNDS)
+    .filter(([keyword]) => schema[keyword] !== undefined)
+    .map(([keyword, holds]) => ({ keyword, holds, bound: BigInt(String(schema[keyword])) }))
+  const isWhole = (value: unknown): value is bigint | number => typeof value === 'bigint' || Number.isInteger(value)
+  const test = (value: unknown): boolean => isWhole(value) && bounds.every(({ holds, bound }) => holds(BigInt(value), bound))
+  const keywords = Object.fromEntries(bounds.map(({ keyword, bound }) => [keyword, Number(bound)]))
+  return { ...keywords, $native: 'bigint', type: 'integer', $check: { test, describe: () => 'is out of range' } }
+}
+
 function javaScriptType (schema: Marked): SchemaNode | undefined {
   switch (schema.type) {
     case 'Date': return { $native: 'Date', type: 'string', format: 'date-time' }
-    case 'bigint': return { $native: 'bigint', type: 'integer' }
+    case 'bigint': return bigIntType(schema)
     case 'void':
     case 'undefined': return { $native: 'void', type: undefined, not: ANY }
     case 'Uint8Array': {
