@@ -22,11 +22,23 @@ export function wrapHandler (route: Route, handler: RouteHandlerMethod): RouteHa
       return awaited ? reply : undefined
     }
     if (result === undefined) return awaited && exchange.responding && !reply.sent ? reply : undefined
-    if (managed && isAsyncIterable(result) && !isStream(result) && !isWebStream(result) && route.compiled.pipelines[exchange.branch]?.serializer === undefined) {
+    if (managed && route.compiled.pipelines[exchange.branch]?.serializer === undefined && isAsyncIterable(result) && !isStream(result) && !isWebStream(result)) {
       // Fastify types a serializer as giving a string, but sends a stream as well.
       reply.serializer(UNDECLARED as (payload: unknown) => string)
     }
     return result
+  }
+
+  function settleLater (exchange: Exchange, pending: PromiseLike<unknown>): Promise<unknown> {
+    exchange.busy = true
+    return Promise.resolve(pending).then((value) => {
+      exchange.idle()
+      return settle(exchange, value, true)
+    }, (error: unknown) => {
+      exchange.idle()
+      if (!isHalt(error)) throw error
+      return settle(exchange, error, true)
+    })
   }
 
   function wrapped (this: FastifyInstance, request: FastifyRequest, reply: FastifyReply): unknown {
@@ -41,16 +53,7 @@ export function wrapHandler (route: Route, handler: RouteHandlerMethod): RouteHa
       result = error
     }
     if (result === reply) return result
-    if (!isThenable(result)) return settle(exchange, result, false)
-    exchange.busy = true
-    return Promise.resolve(result).then((value) => {
-      exchange.idle()
-      return settle(exchange, value, true)
-    }, (error: unknown) => {
-      exchange.idle()
-      if (!isHalt(error)) throw error
-      return settle(exchange, error, true)
-    })
+    return isThenable(result) ? settleLater(exchange, result) : settle(exchange, result, false)
   }
   return Object.defineProperty(wrapped, 'name', { value: handler.name })
 }

@@ -57,31 +57,50 @@ function keepEmptyLength (reply: FastifyReply): void {
   if (reply.statusCode !== 204 && reply.statusCode !== 304 && !reply.hasHeader('content-length')) reply.header('content-length', '0')
 }
 
+const watchingFailure = (reply: FastifyReply, done: Done): Done => (error, result) => {
+  if (isStream(result)) resetOnFailure(result, reply)
+  done(error, result)
+}
+
 export function onSendHook (route: Route): (request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Done) => void {
   const { response: compression } = route.compression
 
   function finish (exchange: Exchange, payload: Content, done: Done): void {
     const { reply } = exchange
     const content = contentOf(exchange, payload)
-    const send: Done = !isStream(content)
-      ? done
-      : (error, result) => {
-          if (isStream(result)) resetOnFailure(result, reply)
-          done(error, result)
-        }
+    const send = isStream(content) ? watchingFailure(reply, done) : done
     if (compression === undefined || (content !== payload && reply.statusCode !== 304)) send(null, content)
     else compressResponse(compression, exchange, content, send)
   }
 
   function wrapAndFinish (exchange: Exchange, payload: Content, done: Done): void {
-    const { wrappers } = exchange
-    if (wrappers === undefined) return finish(exchange, payload, done)
+    if (exchange.wrappers === undefined) finish(exchange, payload, done)
+    else finishWrapped(exchange, exchange.wrappers, payload, done)
+  }
+
+  function finishWrapped (exchange: Exchange, wrappers: readonly Wrapper[], payload: Content, done: Done): void {
     // If one of them fails, the error's response comes through here too.
     exchange.wrappers = undefined
     const wrapped = wrap(wrappers, payload)
     if (!(wrapped instanceof Promise)) return finish(exchange, wrapped, done)
     const later = isStream(payload) ? done : holdSent(exchange.reply, done)
     wrapped.then((result) => finish(exchange, result, later)).catch((error) => later(asError(error)))
+  }
+
+  function sendRaw (exchange: Exchange, payload: Buffer | Readable, done: Done): void {
+    const { reply } = exchange
+    const pipeline = route.compiled.pipelines[exchange.branch]
+    if (!isStream(payload) || !payload.readableObjectMode) relabelRawError(exchange, pipeline?.plan, payload)
+    if (!isStream(payload)) return wrapAndFinish(exchange, payload, done)
+    // It may fail while nothing is reading it yet, and it is released whatever is sent in its place.
+    payload.on('error', () => {})
+    reply.raw.once('close', () => { if (!payload.readableEnded) discard(payload) })
+    if (!payload.readableObjectMode || !canPeek(payload) || !route.own.managed) return wrapAndFinish(exchange, payload, done)
+    serializeItems(payload, pipeline?.serializer, reply, (error, result) => {
+      if (error !== undefined) return done(error)
+      if (result === payload) relabelRawError(exchange, pipeline?.plan, payload)
+      wrapAndFinish(exchange, result, done)
+    })
   }
 
   return function directivesOnSend (request, reply, given, done) {
@@ -100,19 +119,7 @@ export function onSendHook (route: Route): (request: FastifyRequest, reply: Fast
     exchange.respond()
     if (given === undefined && route.automaticHead) keepEmptyLength(reply)
     const payload = toPayload(reply, given)
-    if (typeof payload === 'string' || payload === null) return wrapAndFinish(exchange, payload, done)
-
-    const pipeline = pipelines[exchange.branch]
-    if (!isStream(payload) || !payload.readableObjectMode) relabelRawError(exchange, pipeline?.plan, payload)
-    if (!isStream(payload)) return wrapAndFinish(exchange, payload, done)
-    // It may fail while nothing is reading it yet, and it is released whatever is sent in its place.
-    payload.on('error', () => {})
-    reply.raw.once('close', () => { if (!payload.readableEnded) discard(payload) })
-    if (!payload.readableObjectMode || !canPeek(payload) || !route.own.managed) return wrapAndFinish(exchange, payload, done)
-    serializeItems(payload, pipeline?.serializer, reply, (error, result) => {
-      if (error !== undefined) return done(error)
-      if (result === payload) relabelRawError(exchange, pipeline?.plan, payload)
-      wrapAndFinish(exchange, result, done)
-    })
+    if (typeof payload === 'string' || payload === null) wrapAndFinish(exchange, payload, done)
+    else sendRaw(exchange, payload, done)
   }
 }

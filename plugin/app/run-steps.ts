@@ -23,7 +23,7 @@ export function runSteps (steps: readonly Step[], route: Route, exchange: Exchan
     try {
       const outcome = (steps[index] as Step)(exchange)
       if (outcome === undefined) continue
-      if (outcome instanceof Promise) return resume(outcome, route, exchange, done, () => runSteps(steps, route, exchange, done, index + 1))
+      if (outcome instanceof Promise) return resume(outcome, steps, route, exchange, done, index + 1)
       if (!accept(outcome, route, exchange)) return
     } catch (error) {
       return fail(error, route, exchange, done)
@@ -51,12 +51,12 @@ function fail (error: unknown, route: Route, exchange: Exchange, done: Done): vo
   else answerError(error, exchange.request, exchange.reply)
 }
 
-function resume (pending: Promise<Outcome>, route: Route, exchange: Exchange, done: Done, next: () => void): void {
+function resume (pending: Promise<Outcome>, steps: readonly Step[], route: Route, exchange: Exchange, done: Done, from: number): void {
   exchange.busy = true
   pending
     .then((outcome) => {
       exchange.idle()
-      if (accept(outcome, route, exchange) && !exchange.abandoned) next()
+      if (accept(outcome, route, exchange) && !exchange.abandoned) runSteps(steps, route, exchange, done, from)
     })
     .catch((error) => {
       exchange.idle()

@@ -1,6 +1,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { Pipeline } from '../compile/pipeline.js'
 import type { Route } from '../compile/route.js'
+import type { Step } from '../compile/step.js'
 import { exchangeIfAny, exchangeOf, type Exchange } from '../core/exchange.js'
 import { Rejection } from '../core/rejection.js'
 import { runSteps, type Done } from './run-steps.js'
@@ -31,6 +32,8 @@ export function watchSend (app: FastifyInstance): void {
   app.decorateReply('send', send)
 }
 
+const always = (rejection: Rejection): Step => () => rejection
+
 export function onRequestHook (route: Route): Hook {
   return function directivesOnRequest (request, reply, done) {
     const exchange = exchangeOf(request, reply)
@@ -41,7 +44,7 @@ export function onRequestHook (route: Route): Hook {
     const { serializer, guards, onRequest } = pipelines[exchange.branch] as Pipeline
     // Fastify types a serializer as giving a string, but sends a Buffer or a stream as well.
     if (serializer !== undefined) reply.serializer(serializer as (payload: unknown) => string)
-    runSteps(chosen instanceof Rejection ? [...guards, () => chosen] : onRequest, route, exchange, done)
+    runSteps(chosen instanceof Rejection ? [...guards, always(chosen)] : onRequest, route, exchange, done)
   }
 }
 

@@ -77,6 +77,10 @@ export function leafStep (definition: Definition, surroundings: Surroundings): S
     return isForged?.(exchange.request) ? CROSS_ORIGIN.with({ directive: name }) : outcome
   }
 
+  function settleLater (exchange: Exchange, context: Context, pending: PromiseLike<unknown>): Promise<Outcome> {
+    return Promise.resolve(pending).then((result) => settle(exchange, context, result), rethrow)
+  }
+
   return (exchange) => {
     const { request, reply, extracted } = exchange
     if (needsUser && !extracted.user) return anonymous
@@ -89,7 +93,6 @@ export function leafStep (definition: Definition, surroundings: Surroundings): S
     } catch (error) {
       rethrow(error)
     }
-    if (!isThenable(result)) return settle(exchange, context, result)
-    return Promise.resolve(result).then((settled) => settle(exchange, context, settled), rethrow)
+    return isThenable(result) ? settleLater(exchange, context, result) : settle(exchange, context, result)
   }
 }

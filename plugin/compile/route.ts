@@ -100,7 +100,7 @@ export class Route {
   get isCompiled (): boolean { return this.#compiled !== undefined }
 
   get compiled (): Compiled {
-    return this.#compiled ??= at(labelOf(this.#options), () => this.#compile())
+    return this.#compiled ?? this.#compileOnce()
   }
 
   /** The plan of each outline, with the schemas that Fastify enforces on an unmanaged route too. */
@@ -119,6 +119,10 @@ export class Route {
   #planContext (): PlanContext {
     const { instance, settings, link } = this
     return { settings, link, hasParser: (essence) => essence !== 'text/plain' && instance.hasContentTypeParser(essence) }
+  }
+
+  #compileOnce (): Compiled {
+    return this.#compiled = at(labelOf(this.#options), () => this.#compile())
   }
 
   #compile (): Compiled {

@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import { kExchange, type Exchange } from '../core/exchange.js'
 import { ALLOW_ORIGIN, EXPOSE_HEADERS, type Grant } from './cors.js'
+import { headersOf } from './reply-headers.js'
 
 /** One `Vary` list without repeats (RFC 9110 section 12.5.5). */
 export function mergeVary (...lists: unknown[]): string {
@@ -25,15 +26,22 @@ export function ensureHead (exchange: Exchange, grant: Grant | undefined, vary: 
   if (grant === undefined && vary === undefined) return
   const { reply } = exchange
   const response: Response = reply.raw
-  if (grant !== undefined) reply.headers(exchange.grant = grant)
-  if (vary !== undefined) {
-    const earlier = reply.getHeader('vary')
-    reply.header('vary', exchange.vary = earlier === undefined ? vary : mergeVary(earlier, vary))
-  }
+  const own = headersOf(reply)
+  const headers = own ?? { vary: reply.getHeader('vary') }
+  if (grant !== undefined) putGrant(headers, exchange.grant = grant)
+  if (vary !== undefined) headers.vary = exchange.vary = headers.vary === undefined ? vary : mergeVary(headers.vary, vary)
+  if (own === undefined) reply.headers(headers as OutgoingHttpHeaders)
   // A request that `methodOverride` routes again brings a response that is already watched.
   exchange.writeHead = response[kExchange]?.writeHead ?? response.writeHead
   response[kExchange] = exchange
   response.writeHead = writeHead
+}
+
+function putGrant (headers: Record<string, unknown>, grant: Grant): void {
+  const { 'access-control-allow-origin': origin, 'access-control-allow-credentials': credentials, 'access-control-expose-headers': exposed } = grant
+  headers['access-control-allow-origin'] = origin
+  if (credentials !== undefined) headers['access-control-allow-credentials'] = credentials
+  if (exposed !== undefined) headers['access-control-expose-headers'] = exposed
 }
 
 function writeHead (this: Response, status: number, second?: unknown, third?: unknown): Response {
@@ -43,22 +51,26 @@ function writeHead (this: Response, status: number, second?: unknown, third?: un
   const given = (typeof second === 'string' ? third : second ?? third) as OutgoingHttpHeaders | unknown[] | undefined
   const intact = given != null && !Array.isArray(given) && given.vary === vary && given[ALLOW_ORIGIN] === grant?.[ALLOW_ORIGIN] && !this.hasHeader('vary')
   if (intact || this.headersSent) return write.call(this, status, second, third)
+  setAll(this, given, grant, vary)
+  return typeof second === 'string' ? write.call(this, status, second) : write.call(this, status)
+}
 
+/** Sets the headers that were given to `writeHead`, and ours beside them. */
+function setAll (response: Response, given: OutgoingHttpHeaders | unknown[] | undefined, grant: Grant | undefined, vary: string | undefined): void {
   const pairs = Array.isArray(given) ? pairsOf(given) : Object.entries(given ?? {})
   const seen = new Set<string>()
-  const varies: unknown[] = [vary, this.getHeader('vary')]
+  const varies: unknown[] = [vary, response.getHeader('vary')]
   for (const [name, value] of pairs) {
     const key = name.toLowerCase()
     if (key === 'vary') varies.push(value)
     // Node checks the value, as it would have in `writeHead`.
-    else if (seen.has(key)) this.appendHeader(name, value as string)
-    else this.setHeader(name, value as string)
+    else if (seen.has(key)) response.appendHeader(name, value as string)
+    else response.setHeader(name, value as string)
     seen.add(key)
   }
-  for (const [name, value] of Object.entries(grant ?? {})) if (!this.hasHeader(name)) this.setHeader(name, value)
+  for (const [name, value] of Object.entries(grant ?? {})) if (!response.hasHeader(name)) response.setHeader(name, value)
   const merged = mergeVary(...varies)
-  if (merged !== '') this.setHeader('vary', merged)
-  return typeof second === 'string' ? write.call(this, status, second) : write.call(this, status)
+  if (merged !== '') response.setHeader('vary', merged)
 }
 
 /** Node takes a list of pairs, or names and values in turn. */

@@ -14,11 +14,27 @@ export function claimAt (claims: unknown, path: string | readonly string[]): unk
   return undefined
 }
 
-const copyInner = (value: unknown): unknown => typeof value !== 'object' || value === null ? value : Array.isArray(value) ? value.map(copyInner) : copyOf(value)
+/** Verified claims, with the roles that were found in them. */
+export type Claims = Record<string, unknown> & { roles: string[] }
 
-/** A deep copy of parsed JSON. It runs for each request, where `structuredClone` would cost more than all the rest. */
-export function copyOf (claims: object): Record<string, unknown> {
-  const copy: Record<string, unknown> = { ...claims }
-  for (const name in copy) if (typeof copy[name] === 'object') copy[name] = copyInner(copy[name])
+const isNested = (value: unknown): value is object => typeof value === 'object' && value !== null
+
+/** Whether a claim other than `roles` holds a list or an object. */
+export const hasNested = (claims: Claims): boolean => Object.keys(claims).some((name) => name !== 'roles' && isNested(claims[name]))
+
+function copyDeep (value: unknown): unknown {
+  if (!isNested(value)) return value
+  if (Array.isArray(value)) return value.map(copyDeep)
+  const copy: Record<string, unknown> = { ...value }
+  for (const name in copy) if (isNested(copy[name])) copy[name] = copyDeep(copy[name])
+  return copy
+}
+
+/** A deep copy. It runs for each request, where `structuredClone` would cost more than all the rest. */
+export function copyOf (claims: Claims, nested: boolean): Record<string, unknown> {
+  // A copy has the type of its original.
+  if (nested) return copyDeep(claims) as Claims
+  const copy = { ...claims }
+  copy.roles = claims.roles.slice()
   return copy
 }

@@ -1,11 +1,11 @@
 import type { StaticDecode, TSchema } from '../../../types/typebox.js'
-import type { Directive } from '../../../types/directive.js'
+import type { Directive, DirectiveContext } from '../../../types/directive.js'
 import type { JwtOptions } from '../../../types/jwt.js'
 import type { Rejection } from '../../../types/outcomes.js'
 import type { Claims, User } from '../../../types/user.js'
 import { directive } from '../../core/directive.js'
 import { at, setupError } from '../../core/errors.js'
-import { andThen } from '../../core/eventually.js'
+import { andThen, type Eventually } from '../../core/eventually.js'
 import { checkOptions, either, listOf, oneOf, rules, type Rule } from '../../core/options.js'
 import { absent, reject } from '../../core/rejection.js'
 import { quoted } from '../../http/challenge.js'
@@ -15,7 +15,7 @@ import { readerOf } from '../../schema/reader.js'
 import { declaredProperties } from '../../schema/shape.js'
 import { copyOf } from './claims.js'
 import { tokenSource } from './token.js'
-import { verifierOf, type Verdict } from './verifier.js'
+import { verifierOf, type Verified } from './verifier.js'
 
 const names: Rule = ['a non-empty string or list of strings', (value) => either(rules.text, listOf(rules.text))[1](value) && Object(value).length > 0]
 const bytes: Rule = ['a Buffer', Buffer.isBuffer]
@@ -68,6 +68,8 @@ function claimsReader (schema: TSchema): (claims: Record<string, unknown>) => ob
   }
 }
 
+type Result = { user: object } | Rejection
+
 type UserOf<Schema> = Schema extends TSchema ? StaticDecode<Schema> & Omit<Claims, keyof StaticDecode<Schema>> : User
 
 /**
@@ -92,13 +94,23 @@ export function jwt (options: JwtOptions<TSchema | undefined>): Directive<object
       return reject(401, detail, { code: 'INVALID_TOKEN', headers })
     }
 
-    function resultOf (verdict: Verdict): { user: object } | Rejection {
-      if (typeof verdict === 'string') return invalid(verdict)
-      if (!('claims' in verdict)) return verdict
+    function userOf (verified: Verified): Result {
       // Each request gets its own copy, so that a handler's change cannot outlast it.
-      const claims = copyOf(verdict.claims)
+      const claims = copyOf(verified.claims, verified.nested)
       const user = readClaims?.(claims) ?? claims
       return typeof user === 'string' ? invalid('The token has unexpected claims', user) : { user }
+    }
+
+    function judge (context: DirectiveContext<unknown>, sent: string | undefined): Eventually<Result> {
+      const inHeader = source.inHeader(sent)
+      const token = inHeader ?? source.inCookie(context)
+      if (token === undefined) return absent()
+      return andThen(verify(token, context.request.log), (verdict) => {
+        if (typeof verdict === 'string') return invalid(verdict)
+        if (!('claims' in verdict)) return verdict
+        if (inHeader !== undefined) verdict.header = sent
+        return userOf(verdict)
+      })
     }
 
     return directive({
@@ -108,14 +120,7 @@ export function jwt (options: JwtOptions<TSchema | undefined>): Directive<object
       run (context) {
         const sent = source.headerOf(context)
         const known = sent === undefined ? undefined : recall(sent)
-        if (known !== undefined) return resultOf(known)
-        const inHeader = source.inHeader(sent)
-        const token = inHeader ?? source.inCookie(context)
-        if (token === undefined) return absent()
-        return andThen(verify(token, context.request.log), (verdict) => {
-          if (inHeader !== undefined && typeof verdict === 'object' && 'claims' in verdict) verdict.header = sent
-          return resultOf(verdict)
-        })
+        return known === undefined ? judge(context, sent) : userOf(known)
       },
     })
   })

@@ -6,7 +6,7 @@ import type { Rejection } from '../../../types/outcomes.js'
 import { andThen, type Eventually } from '../../core/eventually.js'
 import { reject } from '../../core/rejection.js'
 import { namesIn } from '../authorization.js'
-import { claimAt } from './claims.js'
+import { claimAt, hasNested, type Claims } from './claims.js'
 import { RemoteKeys } from './jwks.js'
 import { publicKey, secretKey, type Key } from './keys.js'
 
@@ -34,7 +34,8 @@ export interface Verified {
   token: string
   /** The whole header that it last came in, by which it is found again without taking that apart. */
   header: string | undefined
-  claims: Record<string, unknown>
+  claims: Claims
+  nested: boolean
   key: Key
   expires: number
 }
@@ -68,14 +69,15 @@ export function verifierOf (options: JwtOptions<unknown>): Verifier {
   const remembered = new FifoMap<Verified>(REMEMBERED_TOKENS)
 
   function verifyWith (key: Key, token: string): Verdict {
-    let claims: Record<string, unknown>
+    let signed: Record<string, unknown>
     try {
-      claims = key.verify(token)
+      signed = key.verify(token)
     } catch (error) {
       return REASONS[Object(error).code] ?? MALFORMED
     }
-    claims.roles = namesIn(claimAt(claims, rolesClaim))
-    const verified = { token, header: undefined, claims, key, expires: typeof claims.exp === 'number' ? (claims.exp + clockTolerance) * 1000 : Infinity }
+    const claims: Claims = Object.assign(signed, { roles: namesIn(claimAt(signed, rolesClaim)) })
+    const expires = typeof claims.exp === 'number' ? (claims.exp + clockTolerance) * 1000 : Infinity
+    const verified = { token, header: undefined, claims, nested: hasNested(claims), key, expires }
     if (token.length <= LONGEST_REMEMBERED) remembered.set(slotOf(token), verified)
     return verified
   }
