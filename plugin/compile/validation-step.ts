@@ -1,7 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import type { RequestPart } from '../../types/outcomes.js'
 import { invalidInput } from '../core/rejection.js'
-import { parseMediaType } from '../http/media-type.js'
 import { TEXT_PARTS, bodyReader, textReader, type InputRules, type PartReader } from '../input/parts.js'
 import { announce } from '../output/problem.js'
 import { Findings } from '../schema/findings.js'
@@ -41,7 +40,7 @@ export function validationStep (plan: Plan, rules: InputRules, methodOverride: s
 
   return (exchange) => {
     const { request } = exchange
-    const body = bodies[oneSchema ? 0 : Math.max(0, formatIndex(formats, parseMediaType(request.raw.headers['content-type'] ?? '')))]
+    const body = bodies[oneSchema ? 0 : Math.max(0, formatIndex(formats, exchange.bodyType))]
     const findings = new Findings(rules.limits.errors)
     const validParams = params?.read(exchange, findings)
     const validQuery = query?.read(exchange, findings)

@@ -24,6 +24,8 @@ export class Exchange {
   /** The inputs as they arrived; validation replaces those on the request. */
   arrived: { params: unknown, query: unknown, body: unknown } | undefined = undefined
   cookies: Record<string, string | undefined> | undefined = undefined
+  /** The request's Content-Type, once a reader has been picked for it. */
+  bodyType: { essence: string, charset: string | undefined, parameters: ReadonlyMap<string, string> } | undefined = undefined
   /** The body is form fields or plain text, which its schema converts. */
   bodyIsText = false
   /** Takes the place of Fastify's body parser. */

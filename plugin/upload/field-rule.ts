@@ -29,8 +29,6 @@ export interface FormRules {
 const REMEMBERED_NAMES = 200
 const REMEMBERED_LENGTH = 200
 
-const formRules = new WeakMap<readonly SchemaNode[], FormRules>()
-
 type Shape = ReturnType<typeof casesOf>[number]
 
 /** `list[]` stands for the list itself, as a repeated `list` does. */
@@ -83,12 +81,6 @@ function remembered (bodies: readonly SchemaNode[]): FieldRules {
   }
 }
 
-/** Worked out once for each list of schemas. */
 export function formRulesOf (bodies: readonly SchemaNode[]): FormRules {
-  let rules = formRules.get(bodies)
-  if (rules === undefined) {
-    rules = { ruleOf: remembered(bodies), streams: bodies.flatMap(uploadsIn).some(({ storage }) => storage === 'stream') }
-    formRules.set(bodies, rules)
-  }
-  return rules
+  return { ruleOf: remembered(bodies), streams: bodies.flatMap(uploadsIn).some(({ storage }) => storage === 'stream') }
 }
