@@ -4,12 +4,13 @@ import type { Route } from '../compile/route.js'
 import { compressResponse } from '../compression/response.js'
 import { andThen, asError, type Eventually } from '../core/eventually.js'
 import { exchangeOf, type Exchange, type Wrapper } from '../core/exchange.js'
-import { ensureHead, expose } from '../http/response-head.js'
+import { ensureHead } from '../http/response-head.js'
 import { resetOnFailure } from '../output/cut-off.js'
 import { relabelRawError } from '../output/error-label.js'
 import { holdSent } from '../output/hold-sent.js'
 import { serializeItems } from '../output/object-stream.js'
 import { canPeek, discard, isStream, toPayload, type Content } from '../output/payload.js'
+import { completeErrorHead } from './error-head.js'
 
 type Done = (error: Error | null, payload?: unknown) => void
 
@@ -105,17 +106,12 @@ export function onSendHook (route: Route): (request: FastifyRequest, reply: Fast
 
   return function directivesOnSend (request, reply, given, done) {
     const exchange = exchangeOf(request, reply)
-    const { pipelines, grant, vary } = route.compiled
+    const { grant, vary } = route.compiled
     // An earlier hook of the app's has answered, so ours has not run.
     if (exchange.writeHead === undefined) ensureHead(exchange, grant?.(request.raw.headers.origin), vary)
     // A compressed stream failed before its first byte, and this is the error's response.
     if (exchange.coding !== undefined) reply.removeHeader('content-encoding')
-    // RFC 9110 section 15.5.2, for a 401 that the handler or a hook of the app's has made.
-    const challenge = reply.statusCode === 401 && pipelines[exchange.branch]?.challenge
-    if (challenge && !reply.hasHeader('www-authenticate')) {
-      reply.header('www-authenticate', challenge)
-      expose(exchange, ['www-authenticate'])
-    }
+    if (reply.statusCode >= 400) completeErrorHead(route, exchange)
     exchange.respond()
     if (given === undefined && route.automaticHead) keepEmptyLength(reply)
     const payload = toPayload(reply, given)

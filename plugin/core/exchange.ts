@@ -35,8 +35,7 @@ export class Exchange {
   grant: Readonly<Record<string, string>> | undefined = undefined
   vary: string | undefined = undefined
   writeHead: FastifyReply['raw']['writeHead'] | undefined = undefined
-  /** The coding named by the entity tag that the client sent, and the one that this response was given. */
-  knownCoding: string | undefined = undefined
+  /** The coding that this response was given. */
   coding: string | undefined = undefined
 
   /** One bit for each of the route's hooks that has run. */
