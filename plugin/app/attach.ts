@@ -86,12 +86,11 @@ export function attach (route: Route, options: RouteOptions): void {
   if (trees.flatMap(leavesOf).some(({ definition }) => definition.onResponse)) instance.addHook('onClose', () => lifetimesEnded(instance.server))
 
   // Fastify settles the route's error handler in an `after` of its own, right after this one.
-  instance.after((error) => {
+  instance.after(() => {
     // A later `onRoute` hook may have replaced a list of hooks instead of adding to it.
     addChecks()
     const appHandles = options.errorHandler !== undefined || hasErrorHandler(instance)
     if (managed && !appHandles) options.errorHandler = answerError
     route.usesErrorHandler = managed || appHandles
-    if (error) throw error
   })
 }
