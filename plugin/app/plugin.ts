@@ -62,4 +62,4 @@ const plugin: FastifyPluginAsync<DirectivesOptions> = async (app, options) => at
  * @example
  * await app.register(directives, { auth: jwt({ secret }), cors: { origin: ['https://app.example'] } })
  */
-export const directives = fastifyPlugin(plugin, { name: 'fastify-directives', fastify: '5.x' })
+export const directives = fastifyPlugin(plugin, { name: 'fastify-directives', fastify: '^5.12.10' })

@@ -27,9 +27,10 @@ export function ensureHead (exchange: Exchange, grant: Grant | undefined, vary: 
   const { reply } = exchange
   const response: Response = reply.raw
   const own = headersOf(reply)
-  const headers = own ?? { vary: reply.getHeader('vary') }
+  const headers = own ?? {}
+  const earlier = own === undefined ? reply.getHeader('vary') : own.vary
   if (grant !== undefined) putGrant(headers, exchange.grant = grant)
-  if (vary !== undefined) headers.vary = exchange.vary = headers.vary === undefined ? vary : mergeVary(headers.vary, vary)
+  if (vary !== undefined) headers.vary = exchange.vary = earlier === undefined ? vary : mergeVary(earlier, vary)
   if (own === undefined) reply.headers(headers as OutgoingHttpHeaders)
   // A request that `methodOverride` routes again brings a response that is already watched.
   exchange.writeHead = response[kExchange]?.writeHead ?? response.writeHead

@@ -1,5 +1,6 @@
 import { createHook } from 'node:async_hooks'
-import { Type, directive, jwt } from 'fastify-directives'
+import { readFileSync } from 'node:fs'
+import directives, { Type, directive, jwt } from 'fastify-directives'
 import t from 'tap'
 import { ORIGIN, SECRET, as, build } from '../support/app.js'
 
@@ -64,4 +65,16 @@ t.test('a required parameter must be in the path', async (t) => {
   await t.rejects(start('/:id', { idd: Type.Integer() }), { code: 'FST_DIR_INVALID_SCHEMA', message: /GET \/:id: .*"idd"/ })
   await t.resolves(start('/:lat-:lng/:file(^\\w+).:ext/*', { lat: Type.Number(), lng: Type.Number(), file: Type.String(), ext: Type.String(), '*': Type.String() }))
   await t.resolves(start('/:id?', { id: Type.Integer(), page: Type.Integer({ default: 1 }), other: Type.Optional(Type.String()) }))
+})
+
+t.test('a plugin that fails ahead of a route rejects ready()', async (t) => {
+  await t.rejects(build(t, (app) => {
+    app.register(async () => { throw new Error('no database') })
+    app.get('/', () => 'ok')
+  }), { message: 'no database' })
+})
+
+t.test('the Fastify versions that the plugin loads on are those that the package asks for', async (t) => {
+  const { peerDependencies } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url)))
+  t.equal(directives[Symbol.for('plugin-meta')].fastify, peerDependencies.fastify)
 })
