@@ -1,6 +1,7 @@
 import { STATUS_CODES } from 'node:http'
 import type { OpenApiHeader, OpenApiMedia, OpenApiResponse } from '../../types/openapi.js'
 import type { Plan } from '../compile/plan.js'
+import { titleOf } from '../core/rejection.js'
 import { isJson } from '../http/media-type.js'
 import { isSuccess, itemsOf, type DeclaredResponse, type Offer } from '../output/responses.js'
 import type { SchemaNode } from '../schema/node.js'
@@ -13,6 +14,12 @@ import { BINARY } from './json-schema.js'
 import { refusalsOf, type Refusal } from './refusals.js'
 import type { Schemas } from './schemas.js'
 import { canOccur, lenientLinker, type Variant } from './variant.js'
+
+/** A known status has the title that its problem would. */
+function nameOf (status: string): string {
+  if (status in STATUS_CODES) return titleOf(Number(status))
+  return status === 'default' ? 'Any other status' : `A ${status} status`
+}
 
 type Headers = readonly (readonly [name: string, header: OpenApiHeader])[]
 
@@ -125,7 +132,7 @@ function responseOf (status: string, answers: readonly Answer[], hasContent: boo
   const descriptions = distinct(answers.flatMap(({ description }) => description ?? []))
   const headers = groupBy(answers.flatMap((answer) => answer.headers), ([name]) => name.toLowerCase())
   return {
-    description: descriptions.join('\n\n') || (STATUS_CODES[status] ?? (status === 'default' ? 'Any other status' : `A ${status} status`)),
+    description: descriptions.join('\n\n') || nameOf(status),
     headers: recordIfAny([...headers.values()].map(([first]) => first)),
     content: hasContent ? mergeContent(answers.flatMap(({ content }) => content)) : undefined,
   }

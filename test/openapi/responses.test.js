@@ -184,3 +184,8 @@ t.test("an error's body is described by whoever writes it", async (t) => {
   for (const [path, types] of Object.entries(expected)) t.strictSame(typesOf(paths[path].get.responses[400]), types, path)
   t.equal(paths['/range'].get.responses['4XX'].description, 'A 4XX status')
 })
+
+t.test('a status is described by its name in RFC 9110', async (t) => {
+  const { paths } = await documentOf(t, (app) => app.get('/', { schema: { response: { 200: Item, 422: Item } } }, none))
+  t.strictSame([200, 422].map((status) => paths['/'].get.responses[status].description), ['OK', 'Unprocessable Content'])
+})
