@@ -5,7 +5,9 @@ import { labelOf, type Inherited, type Route } from '../compile/route.js'
 import { at, setupError } from '../core/errors.js'
 import { branchesOf } from '../directives/choose.js'
 import { indexByPath, type Endpoint } from '../http/allow.js'
+import { isTypeBox } from '../schema/typebox.js'
 import { changedKey, snapshotOf, type Snapshot } from './late-changes.js'
+import { refuseGuardedNotFound } from './not-found.js'
 
 /** The key of a context's `Inherited`. A child context has its parent's through its prototype. */
 export const kInherited = Symbol('fastify-directives.inherited')
@@ -45,6 +47,7 @@ export class Registry {
     const sight = this.sight.bind(this)
     for (const context of contexts) context.addHook('onRoute', function (options) { sight(this, options) })
     root.addHook('onReady', async () => this.#settle())
+    refuseGuardedNotFound(root)
   }
 
   sight (instance: FastifyInstance, options: RouteOptions): Sighting {
@@ -53,6 +56,7 @@ export class Registry {
     const { url, handler, schema } = options
     const sighting = this.sightings.get(options) ?? { instance, options, url, handler, read: undefined, route: undefined }
     if (inheritedBy(instance) !== undefined) sighting.read = snapshotOf(schema)
+    if (!this.sightings.has(options)) checkBeforeFastify(sighting)
     this.sightings.set(options, sighting)
     return sighting
   }
@@ -91,6 +95,33 @@ export class Registry {
 }
 
 const fail = (options: RouteOptions, error: Error): never => at(labelOf(options), () => { throw error })
+
+/** Whether there is an `Upload()` anywhere in a schema, which may be in any form and may be cyclic. */
+function holdsUpload (schema: unknown, seen = new Set<unknown>()): boolean {
+  if (typeof schema !== 'object' || schema === null || seen.has(schema)) return false
+  seen.add(schema)
+  return ('x-upload' in schema && isTypeBox(schema)) || Object.values(schema).some((inner) => holdsUpload(inner, seen))
+}
+
+/**
+ * Fastify compiles the schemas that are left to it before `onReady`, and fails on our keywords with a
+ * message that hides the cause. An `after` runs sooner, yet once a `register` that was not awaited has loaded.
+ */
+function checkBeforeFastify (sighting: Sighting): void {
+  const { instance, options, read } = sighting
+  const declaration: Declaration = { ...options.schema }
+  const uploads = holdsUpload(declaration.body)
+  if (!uploads && (read !== undefined || !isManaged(declaration, true))) return
+  // Async, because Fastify's loader does not catch a throw here: it would end the process.
+  instance.after(async (error) => {
+    if (error) throw error
+    const { route } = sighting
+    if (route === undefined && (uploads || escapes(instance, options.schema))) fail(options, setupError('FST_DIR_ROUTE_NOT_REACHED'))
+    if (uploads && route?.own.managed === false) {
+      fail(options, setupError('FST_DIR_INVALID_SCHEMA', 'Upload() needs a managed route. Say `manage: true` in the schema.'))
+    }
+  })
+}
 
 /** Fails start-up unless all that the route's options now declare is enforced. */
 function checkEnforced ({ instance, options, handler, read, route }: Sighting): void {

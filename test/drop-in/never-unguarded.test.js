@@ -4,7 +4,7 @@ import { setImmediate as tick } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import Fastify from 'fastify'
-import directives, { Type, branch, choose, directive, jwt, reject } from 'fastify-directives'
+import directives, { Type, Upload, branch, choose, directive, jwt, reject } from 'fastify-directives'
 import t from 'tap'
 import { SECRET, as, build } from '../support/app.js'
 
@@ -162,11 +162,44 @@ t.test('a guard on a route that the plugin does not reach fails start-up', async
   })) await t.rejects(declare(Fastify()).ready(), { code: 'FST_DIR_ROUTE_NOT_REACHED', message: /^GET \/: / }, name)
 })
 
+t.test("a schema that Fastify's Ajv would refuse gets our message, which names the cause", async (t) => {
+  const form = Type.Object({ files: Type.Array(Upload()) })
+  const post = (app, schema) => app.post('/', { schema }, ok)
+  const unreached = { code: 'FST_DIR_ROUTE_NOT_REACHED', message: /^POST \/: / }
+  for (const [name, declare] of Object.entries({
+    'an upload, not awaited': (app) => post(app.register(directives), { body: form }),
+    'an upload, never registered': (app) => post(app, { body: Upload() }),
+    'an upload in an earlier child': (app) => app.register(async (app) => { post(app, { body: form }) }).register(directives),
+    'a comma list, not awaited': (app) => post(app.register(directives), { querystring: Type.Object({ tag: Type.Array(Type.String(), { explode: false }) }) }),
+  })) await t.rejects(declare(Fastify()).ready(), unreached, name)
+
+  const unmanaged = { code: 'FST_DIR_INVALID_SCHEMA', message: /^POST \/: .*`manage: true`/ }
+  await t.rejects(build(t, (app) => post(app, { body: form }), { manage: false }), unmanaged)
+  await t.rejects(post(Fastify().register(async () => { throw new Error('earlier') }), { body: form }).ready(), { message: 'earlier' })
+  await t.resolves(post(Fastify(), { body: Type.Object({ 'x-upload': Type.String() }) }).ready(), 'TypeBox without the plugin is no mistake')
+})
+
+t.test('a guard on a not-found handler fails start-up', async (t) => {
+  for (const [key, args] of [
+    ['schema.roles', [{ schema: { roles: ['admin'] } }, ok]],
+    ['schema.use', [{ schema: { use: [refusing()] } }, ok]],
+    ['auth', [{ auth: true }, ok]],
+    ['choose()', [choose(branch({}, ok))]],
+  ]) {
+    const declare = (app) => app.register(async (app) => { app.setNotFoundHandler(...args) }, { prefix: '/a' })
+    await t.rejects(build(t, declare, { auth }), { code: 'FST_DIR_MISPLACED_KEY', message: `the not-found handler of /a: \`${key}\`` }, key)
+  }
+  const app = await build(t, (app) => app.setNotFoundHandler({ schema: { auth: false }, preHandler: async () => {} }, ok))
+  t.equal((await app.inject('/missing')).body, 'ok')
+})
+
 t.test('a guard that start-up cannot see is a 500', async (t) => {
   const admin = { schema: { roles: ['admin'] } }
   const inner = choose(branch(admin, ok))
   const app = await build(t, (app) => {
-    app.setNotFoundHandler(admin, ok)
+    const changedLater = { schema: {} }
+    app.setNotFoundHandler(changedLater, ok)
+    Object.assign(changedLater.schema, admin.schema)
     app.get('/wrapped', (request, reply) => inner(request, reply))
     app.get('/nested', choose(branch({}, (request, reply) => inner(request, reply))))
   }, { auth })
