@@ -73,7 +73,8 @@ export class Lifetime {
   /** Code that returns or awaits `reply` never resumes once the response is cut off, so it is not waited for. */
   #watchAwait (reply: FastifyReply): void {
     const { then } = reply
-    reply.then = (fulfilled, rejected) => {
+    // Named first: V8 puts a function that is written straight into a property in the old generation.
+    const watched: FastifyReply['then'] = (fulfilled, rejected) => {
       this.#awaitsReply = true
       then.call(reply, () => {
         this.#awaitsReply = false
@@ -84,6 +85,7 @@ export class Lifetime {
       })
       this.check()
     }
+    reply.then = watched
   }
 
   #add (list: Cleanup[], cleanup: Cleanup): void {

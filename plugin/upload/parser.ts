@@ -53,6 +53,7 @@ export function requestOver (source: object, { boundary, log }: PartOptions): Pi
 /** Listens to a parser for what it does not pass on: a part's header, and that it skipped one. */
 export class ParserWatch {
   readonly #splitter: Splitter
+  readonly #emitters: EventEmitter[]
   #header: RawHeader = {}
   #opened = 0
   #named = 0
@@ -61,15 +62,16 @@ export class ParserWatch {
   /** `onStart` sees a part as soon as the parser does, which may be before the one ahead of it has been read. */
   constructor (parser: EventEmitter, limit: number, onStart: (part: Part) => void, onFailure: (error: Error) => void) {
     const splitter: Splitter = this.#splitter = Object(parser)._parser.parser
+    this.#emitters = [parser, splitter]
     const onHeader = (header: RawHeader): void => { this.#header = header }
     // Between two boundaries there must be a part, but it opens none for a lone dash.
     splitter._bparser?.on('info', (isBoundary: boolean) => { if (isBoundary && !splitter._finished) this.#boundaries++ })
     splitter.prependListener('part', (part: EventEmitter) => {
       if (++this.#opened === limit + 1) onFailure(new Rejection(413, `The body has more than ${limit} parts`, { code: 'TOO_MANY_PARTS' }))
-      part.on('header', onHeader)
+      this.#emitters.push(part.on('header', onHeader))
     })
     parser.prependListener('file', (name: string | undefined, stream: Part['stream'], filename: string | undefined) => {
-      stream.on('error', ignore)
+      this.#emitters.push(stream.on('error', ignore))
       try {
         onStart(this.#partOf(name, stream, filename))
       } catch (error) {
@@ -87,6 +89,14 @@ export class ParserWatch {
   /** For the end of the body. */
   checkNoneSkipped (): void {
     this.#checkNamed(Math.max(this.#opened, this.#boundaries - 1))
+  }
+
+  /**
+   * For a parser that has finished well. V8 puts two of its closures straight into the old generation. If the
+   * request can be reached from them, V8 may go on to allocate much of every later request there too.
+   */
+  release (): void {
+    for (const emitter of this.#emitters) emitter.removeAllListeners()
   }
 
   #checkNamed (expected: number): void {

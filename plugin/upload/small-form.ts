@@ -55,6 +55,7 @@ function fill (form: Form, body: Buffer, options: PartOptions): Fields {
   if (!watch.closed) throw UNCLOSED
   watch.checkNoneSkipped()
   form.checkLength(body.length)
+  watch.release()
   return form.fields
 }
 
