@@ -3,6 +3,7 @@ import { JSON_ENCODER, encoderFor, type Encoder } from '../codecs/encoders.js'
 import { exchangeOf } from '../core/exchange.js'
 import { negotiatorFor } from '../http/accept.js'
 import { JSON_TYPE, covers, parseMediaType } from '../http/media-type.js'
+import { headersOf } from '../http/reply-headers.js'
 import { explain } from '../schema/explain.js'
 import { exactFilterOf, filterOf, type Filter } from '../schema/filter.js'
 import { Findings } from '../schema/findings.js'
@@ -127,32 +128,43 @@ export function createSerializer (offers: readonly Offer[], responses: readonly 
     return new ItemStream(items, writer, filterFor(item), reply)
   }
 
-  return function serialize (payload) {
-    const status = this.statusCode
-    const negotiated = offers[exchangeOf(this.request, this).offer]
-    const header = this.getHeader('content-type')
+  /** What wrote the latest JSON under the negotiated type. Most answers are like the one before. */
+  let usual: { status: number, offer: Offer, stringify: (value: unknown) => string } | undefined
+
+  function serializeAny (reply: FastifyReply, payload: unknown, status: number, negotiated: Offer | undefined): ReturnType<Serializer> {
+    const header = reply.getHeader('content-type')
     const chosen = header !== undefined && header !== negotiated?.contentType
     if (chosen && typeof payload === 'string') return payload
 
     const response = responseFor(status)
-    let offer = chosen ? offerNamed(String(header)) : defaultOffer(this, negotiated)
+    let offer = chosen ? offerNamed(String(header)) : defaultOffer(reply, negotiated)
     const entry = response?.content.length ? entryFor(response, chosen ? offer : negotiated ?? offer) : undefined
     const node = entry?.schema ?? response?.schema
     if (!chosen && entry !== undefined && !entry.offer.type.essence.includes('*')) offer = entry.offer
 
     if (typeof payload === 'string' && !isValue(offer, node)) {
-      this.type(status >= 300 && entry === undefined ? errorTextType(payload, negotiated) : offer.contentType)
+      reply.type(status >= 300 && entry === undefined ? errorTextType(payload, negotiated) : offer.contentType)
       return payload
     }
     if (status === 204 || status === 304 || (response !== undefined && node === undefined)) {
-      this.removeHeader('content-type')
+      reply.removeHeader('content-type')
       return ''
     }
     if (node === undefined && declaresSuccess && status < 300 && typeof payload === 'object' && payload !== null) {
       throw new Error(`The route declares no response for status ${status}, so this object cannot be filtered. Declare ${status} or 2xx in schema.response`)
     }
-    if (header !== offer.contentType) this.type(offer.contentType)
-    return write(payload, offer, node ?? ANY, this)
+    if (header !== offer.contentType) reply.type(offer.contentType)
+    else if (offer === negotiated && offer.encoder === JSON_ENCODER && node !== undefined) usual = { status, offer, stringify: stringifierFor(node) }
+    return write(payload, offer, node ?? ANY, reply)
+  }
+
+  return function serialize (payload) {
+    const status = this.statusCode
+    const negotiated = offers[exchangeOf(this.request, this).offer]
+    if (usual?.status === status && usual.offer === negotiated && headersOf(this)?.['content-type'] === usual.offer.contentType) {
+      if (typeof payload !== 'string' && !isAsyncIterable(payload)) return usual.stringify(payload)
+    }
+    return serializeAny(this, payload, status, negotiated)
   }
 }
 
