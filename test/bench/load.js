@@ -44,6 +44,5 @@ export async function compare (servers, { requests, status }, { warmUp, seconds 
     stop()
     assert.equal(state.wrong, 0, 'every answer under load has the expected status')
   }
-  const ratios = windows.map(([first, second]) => first / second)
-  return { ratio: median(ratios), low: Math.min(...ratios), high: Math.max(...ratios), rates: [0, 1].map((index) => median(windows.map((rates) => rates[index]))) }
+  return { ratio: median(windows.map(([first, second]) => first / second)), rates: [0, 1].map((index) => median(windows.map((rates) => rates[index]))) }
 }

@@ -1,14 +1,20 @@
-// npm run bench -- [scenario ...] [--against NAME] [--warm-up SECONDS] [--seconds SECONDS] [--profile FOLDER]
+// npm run bench -- [scenario ...] [--against NAME] [--rounds COUNT] [--warm-up SECONDS] [--seconds SECONDS] [--profile FOLDER]
 import assert from 'node:assert/strict'
 import { parseArgs } from 'node:util'
 import { ORIGIN } from './contenders.js'
 import { compare } from './load.js'
-import { pinLoad, start } from './processes.js'
+import { median, pinLoad, start } from './processes.js'
 import { scenarios, tokens } from './scenarios.js'
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { against: { type: 'string' }, 'warm-up': { type: 'string', default: '20' }, seconds: { type: 'string', default: '5' }, profile: { type: 'string' } },
+  options: {
+    against: { type: 'string' },
+    rounds: { type: 'string', default: '5' },
+    'warm-up': { type: 'string', default: '20' },
+    seconds: { type: 'string', default: '5' },
+    profile: { type: 'string' },
+  },
 })
 
 /** A contender is timed only once it has given the right answer, and has shown that it does the checks. */
@@ -23,17 +29,28 @@ async function verify ({ name, url }, { requests: [{ path, ...request }], status
   if (options === undefined) assert.equal((await fetch(`${url}/orders/1`, { headers: reader })).status, 403, `${name} needs the role`)
 }
 
+/** One pair of fresh processes. V8 compiles each a little differently, so one pair can be off by several hundredths. */
+async function round (rival, scenario, oursFirst) {
+  const flags = values.profile === undefined ? [] : ['--cpu-prof', `--cpu-prof-dir=${values.profile}`]
+  const servers = []
+  for (const name of oursFirst ? ['directives', rival] : [rival, 'directives']) servers.push(await start(name, scenario.options, { flags }))
+  for (const server of servers) await verify(server, scenario)
+  const { ratio, rates } = await compare(servers, scenario, { warmUp: Number(values['warm-up']), seconds: Number(values.seconds) })
+  await Promise.all(servers.map((server) => server.stop()))
+  return oursFirst ? { ratio, rates } : { ratio: 1 / ratio, rates: rates.toReversed() }
+}
+
 pinLoad()
-console.log('| scenario | against | ratio | range of 5 windows | requests per CPU second |\n|---|---|---|---|---|')
+console.log('| scenario | against | ratio | range of the rounds | requests per CPU second |\n|---|---|---|---|---|')
 for (const name of positionals.length > 0 ? positionals : Object.keys(scenarios)) {
   assert.ok(name in scenarios, `The scenarios are ${Object.keys(scenarios).join(', ')}`)
   const scenario = scenarios[name].make()
   for (const rival of scenarios[name].against.filter((each) => each === (values.against ?? each))) {
-    const flags = values.profile === undefined ? [] : ['--cpu-prof', `--cpu-prof-dir=${values.profile}`]
-    const servers = [await start('directives', scenario.options, { flags }), await start(rival, scenario.options, { flags })]
-    for (const server of servers) await verify(server, scenario)
-    const { ratio, low, high, rates } = await compare(servers, scenario, { warmUp: Number(values['warm-up']), seconds: Number(values.seconds) })
-    console.log(`| ${name} | ${rival} | ${ratio.toFixed(2)} | ${low.toFixed(2)} to ${high.toFixed(2)} | ${rates.map(Math.round).join(' to ')} |`)
-    await Promise.all(servers.map((server) => server.stop()))
+    const rounds = []
+    while (rounds.length < Number(values.rounds)) rounds.push(await round(rival, scenario, rounds.length % 2 === 0))
+    const ratios = rounds.map(({ ratio }) => ratio)
+    const range = [Math.min(...ratios), Math.max(...ratios)].map((ratio) => ratio.toFixed(2)).join(' to ')
+    const rates = [0, 1].map((index) => Math.round(median(rounds.map(({ rates }) => rates[index])))).join(' to ')
+    console.log(`| ${name} | ${rival} | ${median(ratios).toFixed(2)} | ${range} | ${rates} |`)
   }
 }
