@@ -47,6 +47,8 @@ const choices = new WeakMap<object, readonly Branch[]>()
 /** The branches of a handler that `choose` made; none for any other. */
 export const branchesOf = (handler: unknown): readonly Branch[] => choices.get(Object(handler)) ?? []
 
+const MISPLACED = "a route's handler itself, after `await app.register(directives)`. Called from another handler, it has had none of its checks run"
+
 /** A `choose` that a branch's handler calls has had none of its guards run, so it must not dispatch. */
 const dispatched = new WeakSet<FastifyRequest>()
 
@@ -102,7 +104,7 @@ export function choose<Outer = Nothing, Instance = unknown> (...branches: Branch
   at('choose()', () => checkValue('its arguments', branches, listOf(BRANCH)))
   function chosen (this: FastifyInstance, request: FastifyRequest, reply: FastifyReply): unknown {
     const selected = branches[(exchangeIfAny(request)?.branch ?? 0) - 1]
-    if (selected === undefined || dispatched.has(request)) throw setupError('FST_DIR_ROUTE_NOT_REACHED')
+    if (selected === undefined || dispatched.has(request)) throw setupError('FST_DIR_INVALID_OPTION', 'choose()', MISPLACED)
     dispatched.add(request)
     return Reflect.apply(selected.handler, this, [request, reply])
   }

@@ -1,6 +1,6 @@
 import { Type, Upload, branch, choose, directive, jwt, reject } from 'fastify-directives'
 import t from 'tap'
-import { SECRET, as, build, list } from '../support/app.js'
+import { SECRET, as, build, list, logged } from '../support/app.js'
 
 const JSON_TYPE = 'application/json'
 const FORM = 'application/x-www-form-urlencoded'
@@ -137,11 +137,15 @@ t.test("a branch's inherited guard is enforced", async (t) => {
 
 t.test('a choose that is called rather than routed serves nothing', async (t) => {
   const inner = choose(branch({ schema: { roles: ['admin'] } }, says('secret')))
+  const { records, logger } = logged('error')
   const app = await build(t, (app) => {
     app.get('/wrapped', (request, reply) => inner(request, reply))
     app.get('/nested', choose(branch({}, (request, reply) => inner(request, reply))))
-  }, { auth })
-  for (const url of ['/wrapped', '/nested']) t.equal((await app.inject(url)).statusCode, 500, url)
+  }, { auth }, { logger })
+  for (const url of ['/wrapped', '/nested']) {
+    t.equal((await app.inject(url)).statusCode, 500, url)
+    t.match(records.pop().msg, "`choose()` must be a route's handler itself")
+  }
 })
 
 t.test('a branch that can never be chosen fails start-up', async (t) => {
