@@ -29,7 +29,7 @@ const UUID = /^[\da-f]{8}-(?:[\da-f]{4}-){3}[\da-f]{12}$/i
 const isInt64 = (value: number): boolean => Number.isInteger(value) && value >= -(2 ** 63) && value < 2 ** 63
 
 /** The time that V8 takes to parse some expressions grows with the square of their length. */
-const LONGEST_REGEX = 10_000
+export const LONGEST_REGEX = 10_000
 
 function regexTest (): (text: string) => boolean {
   // ajv-formats defines this format by a function.

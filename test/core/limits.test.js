@@ -4,6 +4,7 @@ import { Type, Upload, ranges } from 'fastify-directives'
 import t from 'tap'
 import { DEFAULT_LIMITS } from '../../dist/plugin/core/limits.js'
 import { GATHER_LIMIT } from '../../dist/plugin/output/item-stream.js'
+import { LONGEST_REGEX } from '../../dist/plugin/schema/formats.js'
 import { PART_HEADER_LIMIT } from '../../dist/plugin/upload/part-header.js'
 import { BOUNDARY_LIMIT } from '../../dist/plugin/upload/parts.js'
 import { serve } from '../support/app.js'
@@ -24,6 +25,8 @@ t.test('the manual has every limit, with its default', async (t) => {
     'a multipart boundary (fixed)': BOUNDARY_LIMIT,
     'byte ranges (fixed)': RANGES,
     'gathered items (fixed)': GATHER_LIMIT,
+    'a string in the regex format (fixed)': LONGEST_REGEX,
+    "text under a pattern that repeats a group, or a format such as json-pointer (V8's)": 'some megabytes',
   })
 })
 

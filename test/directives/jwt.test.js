@@ -133,14 +133,15 @@ t.test('a remembered token is shared with no other request or authenticator', as
     app.get('/', { schema: { auth: jwt({ secret: SECRET }) } }, ({ extracted: { user } }) => {
       const seen = JSON.stringify(user)
       user.roles.push('admin')
-      user.org.teams[0].id++
+      if (user.org) user.org.teams[0].id++
       user.sub = 'root'
       return seen
     })
     app.get('/other', { schema: { auth: jwt({ secret: `${SECRET}!` }) } }, () => 'ok')
   })
-  for (const padding of ['', 'too long to remember'.repeat(300)]) {
-    const claims = { sub: 'ada', roles: ['guest'], org: { teams: [{ id: 1 }] }, padding }
+  const org = { teams: [{ id: 1 }] }
+  for (const more of [{}, { org }, { org, padding: 'too long to remember'.repeat(300) }]) {
+    const claims = { sub: 'ada', roles: ['guest'], ...more }
     const headers = bearing(hs(claims))
     for (let round = 0; round < 3; round++) t.strictSame((await app.inject({ url: '/', headers })).json(), claims)
     t.equal((await app.inject({ url: '/other', headers })).statusCode, 401)

@@ -181,3 +181,34 @@ t.test("of a thrown error's headers, only those that explain a 4xx are sent", as
   const { headers } = await app.inject('/')
   t.strictSame([headers['retry-after'], headers['set-cookie'], headers.etag, headers['cache-control']], ['5', undefined, undefined, undefined])
 })
+
+t.test('each answer is written by its own status and type, whatever the one before was', async (t) => {
+  const row = { id: 1, name: 'Ada', secret }
+  const answers = {
+    usual: () => row,
+    created: (reply) => reply.code(201).send(row),
+    retyped: (reply) => reply.type('text/csv').send(row),
+    text: () => '{"as":"it is"}',
+    streamed: (reply) => reply.code(202).send((async function * () { yield row })()),
+    listed: (reply) => reply.code(202).send([row]),
+  }
+  const Id = Type.Object({ id: Type.Integer() })
+  const schema = { produces: ['application/json', 'text/csv'], response: { 200: Id, 201: Type.Object({ name: Type.String() }), 202: Type.Array(Id) } }
+  const app = await build(t, (app) => app.get('/:answer', { schema }, (request, reply) => answers[request.params.answer](reply)))
+  const cases = [
+    ['usual', 'application/json', '{"id":1}'],
+    ['usual', 'text/csv', 'id\r\n1\r\n'],
+    ['created', 'application/json', '{"name":"Ada"}'],
+    ['retyped', 'application/json', 'id\r\n1\r\n'],
+    ['text', 'application/json', '{"as":"it is"}'],
+    ['streamed', 'application/json', '[{"id":1}]'],
+    ['listed', 'application/json', '[{"id":1}]'],
+  ]
+  const ask = async ([answer, accept]) => (await app.inject({ url: `/${answer}`, headers: { accept } })).body
+  for (const before of cases) {
+    for (const next of cases) {
+      await ask(before)
+      t.equal(await ask(next), next[2], `${next[0]} as ${next[1]} after ${before[0]} as ${before[1]}`)
+    }
+  }
+})
