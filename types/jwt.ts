@@ -8,7 +8,7 @@ export interface JwksOptions {
   /** Where the key set is. Redirects are not followed. */
   url: string | URL
   /** How long the keys are used before they are fetched again. Default: 600,000. */
-  maxAge?: number
+  ttl?: number
   /** The pause after a fetch that failed, or did not have the key that a token named. Default: 10,000. */
   cooldown?: number
   /** How long a fetch may take. Default: 3,000. */

@@ -32,7 +32,7 @@ export function serverEvent<Data> (data: Data, fields: ServerEventFields): Serve
  * produces: [eventStream({ heartbeat: 15_000 })]
  */
 export function eventStream (options: { heartbeat: number }): Codec {
-  at('eventStream()', () => checkOptions(options, { heartbeat: rules.count }, ['heartbeat']))
+  at('eventStream()', () => checkOptions(options, { heartbeat: rules.delay }, ['heartbeat']))
   return Object.freeze({ mediaType: 'text/event-stream', heartbeat: options.heartbeat })
 }
 

@@ -46,9 +46,18 @@ const OPTIONS: Record<keyof DirectivesOptions | 'prefix' | 'logLevel' | 'logSeri
   logSerializers: rules.any,
 }
 
+const LIMITS: Record<keyof AllLimits, Rule> = {
+  fileSize: rules.bytes,
+  parts: rules.count,
+  fields: rules.count,
+  depth: rules.count,
+  errors: rules.count,
+  drainTime: rules.delay,
+}
+
 export function settingsOf (options: DirectivesOptions, config: FastifyInstance['initialConfig']): Settings {
   checkOptions(options, OPTIONS)
-  at('limits', () => checkOptions(options.limits ?? {}, Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, rules.count]))))
+  at('limits', () => checkOptions(options.limits ?? {}, LIMITS))
   at('uploads', () => checkOptions(options.uploads ?? {}, { dir: rules.text }))
   const limits = { ...DEFAULT_LIMITS, ...Object.fromEntries(Object.entries(options.limits ?? {}).filter(([, value]) => value !== undefined)) }
   return {

@@ -27,6 +27,8 @@ export const rules = {
   number: ['a number', Number.isFinite],
   count: ['a whole number above 0', isCount],
   milliseconds: ['a whole number of milliseconds above 0', isCount],
+  // Node runs a timer that is any longer after 1 ms.
+  delay: [`a whole number of milliseconds from 1 to ${2 ** 31 - 1}`, (value) => isCount(value) && Number(value) < 2 ** 31],
   bytes: ['a whole number of bytes above 0', isCount],
   countOrZero: ['a whole number, 0 or more', (value) => Number.isSafeInteger(value) && Number(value) >= 0],
   status: ['an HTTP status', (value) => Number.isInteger(value) && Number(value) >= 200 && Number(value) <= 599],

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import fastifyCors from '@fastify/cors'
 import Fastify from 'fastify'
-import directives, { SetupError, Type, allOf, anyOf, authorize, commit, directive, jwt, optional, roles, scopes } from 'fastify-directives'
+import directives, { SetupError, Type, allOf, anyOf, authorize, cache, commit, directive, eventStream, jwt, optional, redisStore, roles, scopes } from 'fastify-directives'
 import t from 'tap'
 import { catalogue } from '../../dist/plugin/core/errors.js'
 import { ORIGIN, SECRET, as, build } from '../support/app.js'
@@ -135,6 +135,16 @@ failing("a guard outside the plugin's reach", [
 const run = ok
 const JWT = 'jwt(): '
 const jwks = 'https://login.example/keys'
+
+const TOO_LONG = 2 ** 31
+
+failing('a wait that is longer than a timer can be', [
+  [() => cache({ wait: TOO_LONG }), 'cache(): '],
+  [() => redisStore({ client: { status: 'ready', call: ok }, timeout: TOO_LONG }), 'redisStore(): '],
+  [() => eventStream({ heartbeat: TOO_LONG }), 'eventStream(): '],
+  [() => jwt({ jwks: { url: jwks, timeout: TOO_LONG }, audience: false }), JWT],
+  [bare((app) => app.register(directives, { limits: { drainTime: TOO_LONG } })), 'fastify-directives: '],
+].map(([call, place]) => ['INVALID_OPTION', call, place, 'from 1 to 2147483647']))
 
 failing('a call that makes a directive', [
   ['INVALID_OPTION', () => directive(), 'directive(): ', 'an object'],

@@ -65,7 +65,7 @@ t.test('a new key is fetched at once, and the one it replaced stops working', as
   t.equal(await status(old), 401, 'though it was remembered')
 })
 
-t.test('a withdrawn key stops working after maxAge', async (t) => {
+t.test('a withdrawn key stops working after ten minutes', async (t) => {
   const { issuer, status, advance } = await setUp(t, [one, two])
   const token = one.token()
   await status(token)
@@ -74,6 +74,15 @@ t.test('a withdrawn key stops working after maxAge', async (t) => {
   t.strictSame([await status(token), issuer.fetches], [200, 1])
   advance(1)
   t.strictSame([await status(token), issuer.fetches], [401, 2])
+})
+
+t.test('`ttl` sets how long that takes', async (t) => {
+  const { issuer, status, advance } = await setUp(t, [one, two], { jwks: { ttl: MINUTE } })
+  const token = one.token()
+  await status(token)
+  issuer.keys = [two]
+  advance(MINUTE)
+  t.equal(await status(token), 401)
 })
 
 t.test('unknown keys cause one fetch for each cool-down', async (t) => {

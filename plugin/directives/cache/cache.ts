@@ -20,7 +20,7 @@ const OPTIONS: Record<keyof CacheOptions, Rule> = {
   max: rules.count,
   maxBytes: rules.bytes,
   maxEntryBytes: rules.bytes,
-  wait: rules.milliseconds,
+  wait: rules.delay,
   key: rules.function,
   use: rules.any,
   store: [

@@ -103,7 +103,7 @@ class RedisStore implements CacheStore {
  * const orders = cache({ ttl: 30_000, store: redisStore({ client, prefix: 'shop:orders' }) })
  */
 export function redisStore (options: RedisStoreOptions): CacheStore {
-  at('redisStore()', () => checkOptions(options, { client: CLIENT, prefix: rules.text, timeout: rules.count }, ['client']))
+  at('redisStore()', () => checkOptions(options, { client: CLIENT, prefix: rules.text, timeout: rules.delay }, ['client']))
   const { client, prefix = 'fastify-directives', timeout = 250 } = options
   return new RedisStore(new RedisLink(client, timeout), prefix)
 }

@@ -8,9 +8,9 @@ import { ASYMMETRIC, algorithmsOf, checkAlgorithms, keyOf, type Key } from './ke
 
 const OPTIONS: Record<keyof JwksOptions, Rule> = {
   url: ['an http or https URL', (value) => URL.canParse(String(value)) && /^https?:$/.test(new URL(String(value)).protocol)],
-  maxAge: rules.count,
+  ttl: rules.milliseconds,
   cooldown: rules.countOrZero,
-  timeout: rules.count,
+  timeout: rules.delay,
 }
 
 type Header = Record<string, unknown>
@@ -51,8 +51,8 @@ export class RemoteKeys {
   constructor (source: string | URL | JwksOptions, checks: JwtOptions<unknown>) {
     const options = typeof source === 'string' || source instanceof URL ? { url: source } : source
     at('jwks', () => checkOptions(options, OPTIONS, ['url']))
-    const { url, maxAge = 600_000, cooldown = 10_000, timeout = 3000 } = options as JwksOptions
-    this.#options = { url, maxAge, cooldown, timeout }
+    const { url, ttl = 600_000, cooldown = 10_000, timeout = 3000 } = options as JwksOptions
+    this.#options = { url, ttl, cooldown, timeout }
     this.#checks = checks
     this.#algorithms = checkAlgorithms(checks.algorithms, ASYMMETRIC)
   }
@@ -92,14 +92,14 @@ export class RemoteKeys {
 
   /** A fetch that does not turn up the key it was for starts a cool-down, so made-up tokens cannot drive fetches. */
   async #refresh (log: FastifyBaseLogger, found: () => boolean): Promise<void> {
-    const { url, timeout, maxAge, cooldown } = this.#options
+    const { url, timeout, ttl, cooldown } = this.#options
     try {
       const isCurrent = (): boolean => this.#keys === keys && Date.now() < Math.max(this.#freshUntil, this.#quietUntil)
       const keys: NamedKey[] = (await download(url, timeout)).flatMap((jwk) => this.#import(jwk, isCurrent))
       this.#keys = keys
-      this.#freshUntil = Date.now() + maxAge
+      this.#freshUntil = Date.now() + ttl
       this.#failing = false
-      if (!found()) this.#quietUntil = Date.now() + Math.min(cooldown, maxAge)
+      if (!found()) this.#quietUntil = Date.now() + Math.min(cooldown, ttl)
     } catch (error) {
       log.error({ err: error }, 'fetching the JSON Web Key Set failed')
       this.#failing = true
