@@ -185,7 +185,7 @@ t.test('an authenticator', async (t) => {
     [{ type: 'http', scheme: 'basic' }, 'Basic realm="api"'],
     [{ type: 'apiKey', in: 'query', name: 'key' }, 'ApiKey realm="api"'],
     [{ type: 'openIdConnect', openIdConnectUrl: 'https://login.example' }, 'Bearer realm="api"'],
-    [{ type: 'mutualTLS' }, undefined],
+    [{ type: 'mutualTLS' }, 'Credentials realm="api"'],
   ]) {
     const response = await (await guarded(t, [taking(scheme)]))()
     t.strictSame([response.statusCode, response.headers['www-authenticate']], [401, challenge], `${scheme.type} has a default challenge`)
