@@ -35,6 +35,8 @@ export const UNCLOSED = new Rejection(
   { code: 'INCOMPLETE_BODY' },
 )
 
+const HIDDEN_PART = malformed('its first boundary does not start a line. Remove the byte-order mark or other text before it')
+
 /** The answer to whatever the multipart parser fails with. */
 export function describeFailure (error: unknown): Rejection {
   return /unexpected end of multipart data/i.test(asError(error).message) ? UNCLOSED : unreadable(error)
@@ -58,14 +60,19 @@ export class ParserWatch {
   #opened = 0
   #named = 0
   #boundaries = 0
+  /** The end of what has come before the first boundary. */
+  #preamble = ''
 
   /** `onStart` sees a part as soon as the parser does, which may be before the one ahead of it has been read. */
-  constructor (parser: EventEmitter, limit: number, onStart: (part: Part) => void, onFailure: (error: Error) => void) {
+  constructor (parser: EventEmitter, { boundary, limit }: PartOptions, onStart: (part: Part) => void, onFailure: (error: Error) => void) {
     const splitter: Splitter = this.#splitter = Object(parser)._parser.parser
     this.#emitters = [parser, splitter]
     const onHeader = (header: RawHeader): void => { this.#header = header }
-    // Between two boundaries there must be a part, but it opens none for a lone dash.
-    splitter._bparser?.on('info', (isBoundary: boolean) => { if (isBoundary && !splitter._finished) this.#boundaries++ })
+    splitter._bparser?.on('info', (isBoundary: boolean, data: Buffer | undefined, start: number, end: number) => {
+      if (this.#boundaries === 0 && data !== undefined && this.#hidesPart(data.toString('latin1', start, end), boundary)) onFailure(HIDDEN_PART)
+      // Between two boundaries there must be a part, but it opens none for a lone dash.
+      if (isBoundary && !splitter._finished) this.#boundaries++
+    })
     splitter.prependListener('part', (part: EventEmitter) => {
       if (++this.#opened === limit + 1) onFailure(new Rejection(413, `The body has more than ${limit} parts`, { code: 'TOO_MANY_PARTS' }))
       this.#emitters.push(part.on('header', onHeader))
@@ -97,6 +104,14 @@ export class ParserWatch {
    */
   release (): void {
     for (const emitter of this.#emitters) emitter.removeAllListeners()
+  }
+
+  /** What comes before the first boundary is ignored (RFC 2046 section 5.1.1), so a part there would be lost. */
+  #hidesPart (more: string, boundary: string): boolean {
+    const opening = `--${boundary}\r\n`
+    const text = this.#preamble + more
+    this.#preamble = text.slice(-opening.length)
+    return text.includes(opening)
   }
 
   #checkNamed (expected: number): void {

@@ -27,7 +27,7 @@ export async function * partsOf (source: Readable, options: PartOptions, onStart
   // The parser can be reached only through `pipe`.
   const pipe = source.pipe.bind(source)
   source.pipe = (parser) => {
-    watch = new ParserWatch(parser, options.limit, start, (error) => source.destroy(error))
+    watch = new ParserWatch(parser, options, start, (error) => source.destroy(error))
     return pipe(parser)
   }
 

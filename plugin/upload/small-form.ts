@@ -46,7 +46,7 @@ function fill (form: Form, body: Buffer, options: PartOptions): Fields {
   const parts: Part[] = []
   let failure: Error | undefined
   const parser = openParser(options)
-  const watch = new ParserWatch(parser, options.limit, (part) => parts.push(part), (error) => { failure ??= error })
+  const watch = new ParserWatch(parser, options, (part) => parts.push(part), (error) => { failure ??= error })
   // The parser works through a write before it returns, so each part's content is then waiting in its stream.
   parser.write(body)
   if (failure !== undefined) throw failure

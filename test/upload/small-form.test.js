@@ -121,6 +121,18 @@ t.test('and the same for a body that is cut at any byte, or lacks any one', asyn
   t.strictSame(different, [])
 })
 
+t.test('a first part that would pass for the preamble is refused, not lost', async (t) => {
+  for (const before of ['\ufeff', '  ', '\n', 'text']) {
+    const body = bytes(before, form(['title', 'T'], file))
+    for (const sent of [body, [body], [...body].map((byte) => Buffer.of(byte))]) {
+      const { status, json } = await answer('/', sent)
+      t.strictSame([status, json.code], [400, 'INVALID_MULTIPART'], JSON.stringify(before))
+      t.match(json.detail, 'its first boundary does not start a line')
+    }
+  }
+  for (const { json } of await bothWays(bytes(`Parts start with --${BOUNDARY}.\r\n`, form(['title', 'T'])))) t.strictSame(json, { title: 'T' })
+})
+
 t.test('a rule holds after more names than are remembered', async (t) => {
   for (let index = 0; index < 50; index++) await answer('/', form(...Array.from({ length: 5 }, (_, each) => [`name-${index}-${each}`, ''])))
   t.equal((await answer('/', form(['tiny', '123456', 'a']))).status, 413)
