@@ -1,5 +1,6 @@
-import type { IncomingMessage } from 'node:http'
+import { IncomingMessage } from 'node:http'
 import type { Readable } from 'node:stream'
+import { setImmediate } from 'node:timers'
 import { Rejection } from '../core/rejection.js'
 
 export const tooLarge = (what: string, limit: number): Rejection =>
@@ -49,8 +50,29 @@ const NOTHING = Buffer.alloc(0)
 
 type Collected = (failure: Rejection | undefined, bytes: Buffer) => void
 
-/** Reads a whole body of at most `limit` bytes. */
-export function collect (request: IncomingMessage, payload: NodeJS.ReadableStream & Partial<Pick<Readable, 'errored'>>, limit: number, done: Collected): void {
+type Source = NodeJS.ReadableStream & Partial<Pick<Readable, 'errored'>>
+
+/** A body up to this size usually comes in the same read from the socket as its headers. */
+const ONE_READ = 16 * 1024
+
+/**
+ * Reads a whole body of at most `limit` bytes. A short one is left to arrive until the event loop has read
+ * every socket, and then taken in one piece. Under load that is far cheaper than following its stream.
+ */
+export function collect (request: IncomingMessage, payload: Source, limit: number, done: Collected): void {
+  const length = Number(request.headers['content-length'])
+  const isUntouched = payload === request && request instanceof IncomingMessage && request.readableFlowing === null && request.readableEncoding === null
+  if (!isUntouched || !(length > 0 && length <= Math.min(limit, ONE_READ))) follow(request, payload, limit, done)
+  else if (request.complete) take(request, length, limit, done)
+  else setImmediate(take, request, length, limit, done)
+}
+
+function take (request: IncomingMessage, length: number, limit: number, done: Collected): void {
+  if (request.complete && request.readableLength === length) done(undefined, request.read())
+  else follow(request, request, limit, done)
+}
+
+function follow (request: IncomingMessage, payload: Source, limit: number, done: Collected): void {
   // It may have failed while a hook was waiting, and will not say so again.
   if (payload.errored) return done(unreadable(payload.errored), NOTHING)
   const body = new ChunkList()
