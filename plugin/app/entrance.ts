@@ -10,7 +10,7 @@ import { ensureHead } from '../http/response-head.js'
 import { overrideMethod } from './method-override.js'
 import { answerPreflight, applyPolicy } from './preflight.js'
 import { escapes, type Registry } from './registry.js'
-import { configOf } from './route-context.js'
+import { optionsOf } from './route-context.js'
 import type { Done } from './run-steps.js'
 import { defaultPolicy, unrouted } from './unrouted.js'
 
@@ -18,9 +18,10 @@ import { defaultPolicy, unrouted } from './unrouted.js'
 export function entranceHook (registry: Registry): (request: FastifyRequest, reply: FastifyReply, done: Done) => void {
   return function directivesEntrance (request, reply, done) {
     const exchange = exchangeOf(request, reply)
-    const { [kRoute]: route }: { url?: string, [kRoute]?: Route } = configOf(request)
+    const options = optionsOf(request)
+    const { [kRoute]: route }: { url?: string, [kRoute]?: Route } = options.config
     if (route === undefined) {
-      const { config, schema } = request.routeOptions
+      const { config, schema } = options
       // A not-found handler takes a schema too, but is no route.
       if (request.is404 && !declaresChecks(schema && { ...schema })) return unrouted(registry, exchange, done)
       applyPolicy(exchange, defaultPolicy(registry, request))

@@ -1,7 +1,9 @@
+import type { OutgoingHttpHeaders } from 'node:http'
 import type { Route } from '../compile/route.js'
 import type { Exchange } from '../core/exchange.js'
 import { allowOf, type Endpoint } from '../http/allow.js'
-import { granter, preflightHeaders, type Cors } from '../http/cors.js'
+import { granter, putPreflightHeaders, type Cors } from '../http/cors.js'
+import { headersOf } from '../http/reply-headers.js'
 import { ensureHead } from '../http/response-head.js'
 
 // Even under `origin: '*'`, since another method on the path may admit only some origins.
@@ -17,19 +19,38 @@ export function applyPolicy (exchange: Exchange, cors: Cors | undefined, vary?: 
   ensureHead(exchange, grant(exchange.request.raw.headers.origin), vary ?? (cors.anyOrigin ? undefined : 'origin'))
 }
 
-export function answerPreflight (exchange: Exchange, endpoints: readonly Endpoint<Route | undefined>[]): void {
-  const { origin = '', 'access-control-request-method': wanted } = exchange.request.raw.headers
-  const admitting = endpoints.filter(({ route }) => route?.cors !== undefined && (route.cors.anyOrigin || route.cors.lists(origin)))
+type Endpoints = readonly Endpoint<Route | undefined>[]
+
+const admits = (cors: Cors | undefined, origin: string): boolean => cors !== undefined && (cors.anyOrigin || cors.lists(origin))
+
+/** The policy of the route asked about or, if the path lacks that method, of any route on it. */
+function policyFor (endpoints: Endpoints, wanted: string | undefined, origin: string): Cors | undefined {
   const hasRoute = endpoints.some(({ method }) => method === wanted)
-  const decides = ({ method, route }: typeof endpoints[number]): boolean => route?.cors !== undefined && (method === wanted || !hasRoute)
-  // Routes that differ by a constraint share a path and a method; any of them may grant.
-  const cors = (admitting.find(decides) ?? endpoints.find(decides))?.route?.cors
+  let refusing: Cors | undefined
+  for (const { method, route } of endpoints) {
+    if (hasRoute && method !== wanted) continue
+    // Routes that differ by a constraint share a path and a method; any of them may grant.
+    if (admits(route?.cors, origin)) return route?.cors
+    refusing ??= route?.cors
+  }
+  return refusing
+}
+
+export function answerPreflight (exchange: Exchange, endpoints: Endpoints): void {
+  const { reply, request: { raw: { headers: asked } } } = exchange
+  const { origin = '', 'access-control-request-method': wanted } = asked
+  const cors = policyFor(endpoints, wanted, origin)
   const allow = allowOf(endpoints)
   applyPolicy(exchange, cors, PREFLIGHT_VARY)
+  const own = headersOf(reply)
+  const answer = own ?? {}
   if (cors !== undefined && exchange.grant !== undefined) {
     // A browser remembers every method that is listed, and then sends it without asking (Fetch standard, "CORS-preflight cache").
-    const open = admitting.filter(({ route }) => route?.cors?.credentials === true || cors.credentials !== true)
-    exchange.reply.headers(preflightHeaders(cors, open.length === endpoints.length ? allow : allowOf(open), exchange.request.raw.headers))
+    const isOpen = (other: Cors | undefined): boolean => other === cors || (admits(other, origin) && (other?.credentials === true || cors.credentials !== true))
+    const methods = endpoints.every(({ route }) => route?.cors === cors) ? allow : allowOf(endpoints.filter(({ route }) => isOpen(route?.cors)))
+    putPreflightHeaders(answer, cors, methods, asked)
   }
-  exchange.reply.code(204).header('allow', allow).send()
+  answer.allow = allow
+  if (own === undefined) reply.headers(answer as OutgoingHttpHeaders)
+  reply.code(204).send()
 }

@@ -68,7 +68,7 @@ export class Registry {
     const { root } = this
     const missed = root.supportedMethods.filter((method) =>
       sighted.every((endpoint) => endpoint.method !== method) && root.findRoute({ method, url, constraints: { host } }) !== null)
-    return [...sighted, ...missed.map((method) => ({ method, url, host, route: undefined }))]
+    return [...sighted, ...missed.map((method) => ({ method, url, host, route: undefined }))].sort((a, b) => a.method.localeCompare(b.method))
   }
 
   #indexed (): (url: string, host: string | undefined) => Endpoints {

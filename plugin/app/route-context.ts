@@ -3,6 +3,7 @@ import type { FastifyRequest } from 'fastify'
 
 interface RouteContext {
   config: FastifyRequest['routeOptions']['config']
+  schema?: FastifyRequest['routeOptions']['schema']
   preParsing: readonly unknown[] | null
 }
 
@@ -19,8 +20,8 @@ function contextOf (request: FastifyRequest): RouteContext | undefined {
   return key && (request as Carrier)[key]
 }
 
-/** The route's `config`, without the large object that `routeOptions` builds on each read. */
-export const configOf = (request: FastifyRequest): RouteContext['config'] => (contextOf(request) ?? request.routeOptions).config
+/** The route's `config` and `schema`, without the large object that `routeOptions` builds on each read. */
+export const optionsOf = (request: FastifyRequest): Pick<RouteContext, 'config' | 'schema'> => contextOf(request) ?? request.routeOptions
 
 /** Gives this one request a view of its route with some members replaced. Gives whether it could. */
 export function overrideRoute (request: FastifyRequest, members: { handler?: unknown, preParsing?: readonly unknown[] }): boolean {

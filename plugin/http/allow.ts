@@ -43,7 +43,11 @@ export function indexByPath<Route> (endpoints: Iterable<Endpoint<Route>>, config
   const sorted = [...methods].sort()
   return (url, host) => {
     const found: Endpoint<Route>[] = []
-    for (const method of sorted) found.push(...router.find(method, url, { host })?.store ?? [])
+    const constraints = { host }
+    for (const method of sorted) {
+      const match = router.find(method, url, constraints)
+      if (match !== null) for (const endpoint of match.store) found.push(endpoint)
+    }
     return found
   }
 }
@@ -52,11 +56,14 @@ export const isCatchAll = ({ url }: Endpoint<unknown>): boolean => url === '/*' 
 
 /** The `Allow` header for endpoints that are sorted by method. `OPTIONS` is always answered. */
 export function allowOf (endpoints: readonly Endpoint<unknown>[]): string {
-  let [before, after, previous] = ['', '', '']
+  const methods: string[] = []
+  let previous = ''
   for (const { method } of endpoints) {
-    if (method !== previous && method < 'OPTIONS') before += `${method}, `
-    if (method !== previous && method > 'OPTIONS') after += `, ${method}`
+    if (previous < 'OPTIONS' && method > 'OPTIONS') methods.push('OPTIONS')
+    if (method !== previous) methods.push(method)
     previous = method
   }
-  return `${before}OPTIONS${after}`
+  if (previous < 'OPTIONS') methods.push('OPTIONS')
+  // Joined, because Node would have to flatten a string that was added up.
+  return methods.join(', ')
 }

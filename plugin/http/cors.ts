@@ -7,6 +7,7 @@ import { checkOptions, checkValue, either, isObject, listOf, rules, type Rule } 
 export const ALLOW_ORIGIN = 'access-control-allow-origin'
 export const EXPOSE_HEADERS = 'access-control-expose-headers'
 
+/** The CORS headers of a response. `ensureHead` sets each of them by name, so it must learn of a new one. */
 export type Grant = Readonly<Record<string, string>>
 
 /** A checked policy. */
@@ -90,14 +91,11 @@ export function granter (cors: Cors, declaredHeaders: readonly string[] = []): (
 export const isPreflight = (method: string, headers: IncomingHttpHeaders): boolean =>
   method === 'OPTIONS' && headers.origin !== undefined && headers['access-control-request-method'] !== undefined
 
-/** What a preflight's answer adds to the grant (Fetch standard, "CORS protocol"). */
-export function preflightHeaders (cors: Cors, allow: string, headers: IncomingHttpHeaders): Grant {
-  const { allowedHeaders = ['*'] } = cors
+/** Adds to `answer` what a preflight gets beyond the grant (Fetch standard, "CORS protocol"). */
+export function putPreflightHeaders (answer: Record<string, unknown>, { allowedHeaders, maxAge }: Cors, allow: string, asked: IncomingHttpHeaders): void {
   // To a browser `*` never covers Authorization, and covers nothing with credentials, so the names are repeated instead.
-  const allowed = allowedHeaders.includes('*') ? headers['access-control-request-headers'] : allowedHeaders.join(', ')
-  return {
-    'access-control-allow-methods': allow,
-    ...(allowed && { 'access-control-allow-headers': allowed }),
-    'access-control-max-age': String(cors.maxAge ?? 600),
-  }
+  const allowed = allowedHeaders === undefined || allowedHeaders.includes('*') ? asked['access-control-request-headers'] : allowedHeaders.join(', ')
+  answer['access-control-allow-methods'] = allow
+  if (allowed) answer['access-control-allow-headers'] = allowed
+  answer['access-control-max-age'] = String(maxAge ?? 600)
 }
